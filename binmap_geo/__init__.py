@@ -1,0 +1,75 @@
+"""What is the biggest thing that fits here, and where?
+
+Names load on first use, so that `binmap --help` and other `rio` commands stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from binmap_geo.errors import BinmapError, BinmapWarning, DataError, OptionError, OutputError
+from binmap_geo.version import __version__
+
+if TYPE_CHECKING:
+    from binmap_geo import core
+    from binmap_geo.api.depth import nesting_depth
+    from binmap_geo.api.empty import largest_empty_rectangles
+    from binmap_geo.api.fit import fit_footprints
+    from binmap_geo.api.mask import write_mask
+    from binmap_geo.api.perimeter import best_perimeter
+    from binmap_geo.api.plot import plot
+    from binmap_geo.api.shapes import largest_diamonds, largest_rectangles, largest_squares
+    from binmap_geo.readers.info import raster_info
+    from binmap_geo.readers.mask import Mask
+    from binmap_geo.readers.recipe import read_mask
+    from binmap_geo.writers.vector import write_sites
+
+_HOMES = {
+    "Mask": "readers.mask",
+    "best_perimeter": "api.perimeter",
+    "fit_footprints": "api.fit",
+    "largest_diamonds": "api.shapes",
+    "largest_empty_rectangles": "api.empty",
+    "largest_rectangles": "api.shapes",
+    "largest_squares": "api.shapes",
+    "nesting_depth": "api.depth",
+    "plot": "api.plot",
+    "raster_info": "readers.info",
+    "read_mask": "readers.recipe",
+    "write_mask": "api.mask",
+    "write_sites": "writers.vector",
+}
+
+__all__ = [
+    "BinmapError",
+    "BinmapWarning",
+    "DataError",
+    "Mask",
+    "OptionError",
+    "OutputError",
+    "__version__",
+    "best_perimeter",
+    "core",
+    "fit_footprints",
+    "largest_diamonds",
+    "largest_empty_rectangles",
+    "largest_rectangles",
+    "largest_squares",
+    "nesting_depth",
+    "plot",
+    "raster_info",
+    "read_mask",
+    "write_mask",
+    "write_sites",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "core":
+        return import_module("binmap_geo.core")
+    if name in _HOMES:
+        return getattr(import_module(f"binmap_geo.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'binmap_geo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

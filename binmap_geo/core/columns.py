@@ -1,0 +1,70 @@
+"""Runs of suitable cells down each column, which most searches are built on."""
+
+import numpy as np
+
+from binmap_geo.core.jit import Array, kernel
+
+_BLOCK = 64
+
+
+@kernel
+def advance(runs: Array, row: Array) -> None:
+    """Take in one more row: runs grow where it is suitable, and end elsewhere."""
+    for j in range(row.size):
+        runs[j] = runs[j] + 1 if row[j] else 0
+
+
+@kernel
+def find_run(runs: Array, start: int, length: int, width: int) -> int:
+    """The first column from `start` that begins `width` runs of at least `length`, or -1.
+
+    Testing from the far end means that one short run rules out `width` positions at once.
+    """
+    known = start  # Columns from `start` up to here have passed already.
+    while start + width <= runs.size:
+        j = start + width - 1
+        while j >= known and runs[np.uintp(j)] >= length:
+            j -= 1
+            if start + width - j == 16:  # A long success is likely: go on a block at a time.
+                while j - known >= _BLOCK:
+                    least = runs[np.uintp(j)]
+                    for k in range(_BLOCK):
+                        least = min(least, runs[np.uintp(j - _BLOCK + 1 + k)])
+                    if least < length:
+                        break
+                    j -= _BLOCK
+        if j < known:
+            return start
+        known = start + width
+        start = j + 1
+    return -1
+
+
+@kernel
+def runs_down(strip: Array, below: Array) -> Array:
+    """The run from each cell downwards, given the runs that start just below the strip."""
+    down = np.empty(strip.shape, below.dtype)
+    runs = below
+    for i in range(strip.shape[0] - 1, -1, -1):
+        row, out = strip[i], down[i]
+        for j in range(row.size):
+            out[j] = runs[j] + 1 if row[j] else 0
+        runs = out
+    return down
+
+
+@kernel
+def measure_ends(strip: Array, first: Array, last: Array) -> None:
+    """Add to zeroed arrays each column's run from the strip's top, and from its bottom."""
+    for i in range(strip.shape[0]):
+        advance(last, strip[i])
+        advance(first, strip[strip.shape[0] - 1 - i])
+
+
+def carry(ends: Array, heights: list[int], start: Array) -> Array:
+    """The runs that enter each strip and leave the last, from each strip's own far-end runs."""
+    runs = np.empty((len(heights) + 1, start.size), start.dtype)
+    runs[0] = start
+    for k, height in enumerate(heights):
+        runs[k + 1] = np.where(ends[k] == height, runs[k] + height, ends[k])
+    return runs

@@ -1,0 +1,131 @@
+"""Diamonds: the cells less than L steps from a centre."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from binmap_geo.core.cells import Found, Window, as_cells, as_grid
+from binmap_geo.core.columns import advance, runs_down
+from binmap_geo.core.jit import Array, kernel
+
+
+def diamond_at(side: int, row: int, col: int) -> Found | None:
+    """The diamond whose top cell is at (row, col)."""
+    return Found(side, Window(row, col - side + 1, 2 * side - 1, 2 * side - 1)) if side else None
+
+
+@kernel
+def _scan(strip: Array, top: int, sides: Array, best: Array) -> None:
+    """Equation 7, corrected and turned upside down, so that no cell waits for its neighbour.
+
+    `sides` holds two rows of sides by bottom cell, with a zero at each end. Each new row
+    overwrites the older of the two.
+    """
+    one = sides.dtype.type(1)
+    for i in range(strip.shape[0]):
+        row, older, last = strip[i], sides[(top + i) & 1, 1:], sides[(top + i + 1) & 1]
+        largest = sides.dtype.type(0)
+        for j in range(row.size):
+            inner = min(min(last[j], last[j + 2]), older[j])
+            side = sides.dtype.type((inner + one if last[j + 1] else one) if row[j] else 0)
+            older[j] = side
+            largest = max(largest, side)
+        if largest > best[0]:
+            col = 0
+            while older[col] != largest:
+                col += 1
+            best[0], best[1], best[2] = largest, top + i - 2 * (np.int64(largest) - 1), col
+
+
+def scan_diamonds(strips: Iterable[Array], top: int, cols: int, counter: type) -> Found | None:
+    """The best diamond in strips that start at row `top`, with nothing above them."""
+    sides: Array = np.zeros((2, cols + 2), counter)
+    best = np.zeros(3, np.int64)
+    for strip in strips:
+        _scan(strip, top, sides, best)
+        top += len(strip)
+    return diamond_at(*best.tolist())
+
+
+@kernel
+def _reaches(strip: Array, above: Array, below: Array) -> Array:
+    """How far each cell's column is clear both up and down, counting the cell."""
+    reach = runs_down(strip, below)
+    up = above.copy()
+    for i in range(strip.shape[0]):
+        advance(up, strip[i])
+        row = reach[i]
+        for j in range(row.size):
+            row[j] = min(row[j], up[j])
+    return reach
+
+
+@kernel
+def _best_centre(reach: Array) -> tuple[int, int, int]:
+    side, row, col = 0, 0, 0
+    for i in range(reach.shape[0]):
+        j = side
+        while j + side < reach.shape[1]:
+            # Would side + 1 fit at j? A column that falls short also rules out the next centres.
+            q = j + side
+            while q >= j - side and reach[i, np.uintp(q)] + abs(q - j) > side:
+                q -= 1
+            if q < j - side:
+                side, row, col = side + 1, i, j
+                j = max(j, side)
+            else:
+                j = q + side - np.int64(reach[i, q]) + 1
+    return side, row, col
+
+
+def diamond_in_strip(strip: Array, top: int, above: Array, below: Array) -> Found | None:
+    """The best diamond centred in one strip, given the column runs that enter and leave it."""
+    side, row, col = _best_centre(_reaches(strip, above, below))
+    return diamond_at(side, top + row - side + 1, col)
+
+
+@kernel
+def diamond_sides(strip: Array, above: Array, below: Array) -> Array:
+    """The side of the largest diamond centred on each cell of a strip."""
+    sides = _reaches(strip, above, below)
+    for row in sides:
+        side = 0
+        for j in range(row.size):
+            side = min(side + 1, np.int64(row[j]))
+            row[j] = side
+        side = 0
+        for j in range(row.size - 1, -1, -1):
+            side = min(side + 1, np.int64(row[j]))
+            row[j] = side
+    return sides
+
+
+@kernel
+def _south_east(cells: Array) -> Array:
+    m, n = cells.shape
+    sides = np.zeros((m + 1, n + 1), np.int32)
+    for i in range(m - 1, -1, -1):
+        for j in range(n - 1, -1, -1):
+            if cells[i, j]:
+                sides[i, j] = 1 + min(sides[i, j + 1], sides[i + 1, j])
+    return sides[:m, :n]
+
+
+def triangle_tables(a: ArrayLike) -> dict[str, Array]:
+    """The largest triangle with its right angle at each cell, keyed "se", "sw", "ne" and "nw".
+
+    >>> triangle_tables([[1, 1], [1, 0]])["se"].tolist()
+    [[2, 1], [1, 0]]
+    """
+    grid = as_grid(a)
+    flips = {"se": (), "sw": (1,), "ne": (0,), "nw": (0, 1)}
+    return {
+        name: np.flip(_south_east(as_cells(np.flip(grid, axes))), axes)
+        for name, axes in flips.items()
+    }
+
+
+def diamond_table(a: ArrayLike) -> Array:
+    """The side of the largest diamond centred on each cell: the least of its four triangles."""
+    return np.minimum.reduce(list(triangle_tables(a).values()))

@@ -1,0 +1,40 @@
+"""How kernels are compiled: serial, without the GIL, and cached where that is possible.
+
+numba's cache does not notice an edit to a callee in another file. `columns.py` is the only
+file whose kernels are called from others; after editing it, delete `core/__pycache__`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+from numpy.typing import NDArray
+
+from binmap_geo.errors import log
+
+Array = NDArray[Any]
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # No cache folder is writable.
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once. numba fires this event only when its cache misses."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("binmap_geo"):
+            self.said = True
+            log.info("Compiling for this machine. Later runs skip this step.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

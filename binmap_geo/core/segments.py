@@ -1,0 +1,186 @@
+"""Which cells a set of line segments encloses, crosses or comes near.
+
+A rasterizer answers by cell centres or by a touch test of its own. Our promise needs the
+exact relation between a segment and a whole cell. Segments are rows of (x0, y0, x1, y1), where
+x counts columns and y rows. Arrays cover a window whose corner is at (top, left).
+"""
+
+import math
+
+import numpy as np
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array, kernel
+
+# A boundary this close to a cell's edge, in cells, lies on that edge.
+ON_EDGE = 1e-7
+
+
+@kernel
+def _within_band(
+    x0: float, y0: float, x1: float, y1: float, low: float, high: float
+) -> tuple[float, float]:
+    """The least and greatest x of the part of a segment with y from `low` to `high`."""
+    if y0 > y1:
+        x0, y0, x1, y1 = x1, y1, x0, y0
+    if y1 < low or y0 > high:
+        return np.inf, -np.inf
+    a = x0 if y0 >= low else x0 + (x1 - x0) * (low - y0) / (y1 - y0)
+    b = x1 if y1 <= high else x0 + (x1 - x0) * (high - y0) / (y1 - y0)
+    return min(a, b), max(a, b)
+
+
+@kernel
+def _mark(out: Array, i: int, low: float, high: float, value: int) -> None:
+    """Set the cells of one row that overlap the open interval."""
+    if low < out.shape[1] and high > 0:
+        for j in range(int(max(low, 0.0)), math.ceil(min(high, out.shape[1]))):
+            out[i, np.uintp(j)] = value
+
+
+@kernel
+def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
+    """Set the cells whose centres the rings wind around. Holes wind against their shells."""
+    m, n = out.shape
+    turns = np.zeros((m, n), np.int16)
+    for k in range(len(rings)):
+        x0, y0 = rings[k, 0] - left, rings[k, 1] - top
+        x1, y1 = rings[k, 2] - left, rings[k, 3] - top
+        if x0 == x1 or min(y0, y1) > m:
+            continue
+        first = math.ceil(min(max(min(x0, x1) - 0.5, 0.0), n))
+        for j in range(first, math.ceil(min(max(max(x0, x1) - 0.5, 0.0), n))):
+            y = y0 + (y1 - y0) * (j + 0.5 - x0) / (x1 - x0) - 0.5
+            if y <= m - 1:
+                turns[math.ceil(max(y, 0.0)), j] += 1 if x1 > x0 else -1
+    winding = np.zeros(n, np.int16)
+    for i in range(m):
+        row, change = out[i], turns[i]
+        for j in range(n):
+            winding[j] += change[j]
+            row[j] |= winding[j] != 0
+
+
+@kernel
+def _clear_crossed(out: Array, top: int, left: int, segments: Array, pad: float) -> None:
+    for k in range(len(segments)):
+        x0, y0 = segments[k, 0] - left, segments[k, 1] - top
+        x1, y1 = segments[k, 2] - left, segments[k, 3] - top
+        low, high = max(min(y0, y1) - pad, 0.0), min(max(y0, y1) + pad, len(out))
+        if low < len(out) and high > 0:
+            for i in range(int(low), math.ceil(high)):
+                a, b = _within_band(x0, y0, x1, y1, i - pad, i + 1 + pad)
+                _mark(out, i, a - pad, b + pad, 0)
+
+
+def wholly_inside(window: Window, rings: Array, error: float = 0.0) -> Array:
+    """The cells inside rings that may lie up to `error` cells from their true place."""
+    out = np.zeros((window.rows, window.cols), np.uint8)
+    for strip in window.strips():
+        part = out[strip.slices(window)[0]]
+        mark_enclosed(part, strip.row, strip.col, rings)
+        _clear_crossed(part, strip.row, strip.col, rings, error or -ON_EDGE)
+    return out
+
+
+@kernel
+def mark_near(
+    out: Array, top: int, left: int, segments: Array, ys: Array, widths: Array, distance: float
+) -> None:
+    """Set the cells within `distance` of a segment.
+
+    Here y is a distance like those in `ys`, and a fifth column holds the cell width at the
+    segment. The ground near a segment is a disc at each end and the band between them.
+    """
+    m = len(out)
+    for k in range(len(segments)):
+        y0, y1 = segments[k, 1], segments[k, 3]
+        low, high = min(y0, y1) - distance, max(y0, y1) + distance
+        if high <= ys[top] or low >= ys[top + m]:
+            continue
+        i = max(np.searchsorted(ys[top : top + m], low) - 1, 0)
+        while i < m and ys[top + i] < high:
+            upper, lower = ys[top + i], ys[top + i + 1]
+            width = math.sqrt(widths[top + i] * segments[k, 4])
+            x0, x1 = (segments[k, 0] - left) * width, (segments[k, 2] - left) * width
+            a, b = np.inf, -np.inf
+            for x, y in ((x0, y0), (x1, y1)):
+                gap = max(upper - y, y - lower, 0.0)
+                if gap < distance:
+                    half = math.sqrt(distance**2 - gap**2)
+                    a, b = min(a, x - half), max(b, x + half)
+            length = math.hypot(x1 - x0, y1 - y0)
+            if length > 0:
+                for side in (distance / length, -distance / length):
+                    dx, dy = (y1 - y0) * side, (x0 - x1) * side
+                    c, d = _within_band(x0 + dx, y0 + dy, x1 + dx, y1 + dy, upper, lower)
+                    a, b = min(a, c), max(b, d)
+            _mark(out, i, a / width, b / width, 1)
+            i += 1
+
+
+@kernel
+def _worst_under(source: Array, xs: Array, ys: Array, pad_x: float, pad_y: float) -> int:
+    """The worst state among the source cells that a quadrilateral overlaps."""
+    m, n = source.shape
+    low, high = min(ys[0], ys[1], ys[2], ys[3]) - pad_y, max(ys[0], ys[1], ys[2], ys[3]) + pad_y
+    west, east = min(xs[0], xs[1], xs[2], xs[3]) - pad_x, max(xs[0], xs[1], xs[2], xs[3]) + pad_x
+    if math.isnan(xs[0] + xs[1] + xs[2] + xs[3] + pad_x):
+        return 255
+    if not (low >= 0 and high <= m and west >= 0 and east <= n):
+        return 255
+    least, most = 255, 0
+    for exact in range(2):  # The bounding box settles most cells.
+        least, most = 255, 0
+        for i in range(int(low), math.ceil(high)):
+            a, b = west, east
+            if exact:
+                a, b = np.inf, -np.inf
+                for k in range(4):
+                    x1, y1 = xs[(k + 1) & 3], ys[(k + 1) & 3]
+                    c, d = _within_band(xs[k], ys[k], x1, y1, i - pad_y, i + 1 + pad_y)
+                    a, b = min(a, c - pad_x), max(b, d + pad_x)
+            if a <= b:
+                for j in range(int(max(a, 0.0)), math.ceil(min(b, n))):
+                    state = source[np.uintp(i), np.uintp(j)]
+                    least, most = min(least, state), max(most, state)
+        if least == most:
+            break
+    return 255 if most == 255 else least
+
+
+@kernel
+def overlay(
+    out: Array, top: int, left: int, knots: Array, pads: Array, step: int, source: Array
+) -> None:
+    """Give each cell the worst state of the source cells under it.
+
+    `knots[:, i, j]` is where the corner at row `i * step` and column `j * step` lies in
+    `source`. Corners in between are interpolated, to within `pads` of their true place.
+    """
+    m, n = out.shape
+    edges = np.empty((2, 2, n + 1))
+    xs, ys = np.empty(4), np.empty(4)
+    for i in range(m + 1):
+        block, v = (top + i) // step, (top + i) % step / step
+        for j in range(n + 1):
+            k, u = (left + j) // step, (left + j) % step / step
+            for axis in range(2):
+                at = knots[axis, block, k]
+                if u:
+                    at += u * (knots[axis, block, k + 1] - at)
+                if v:
+                    under = knots[axis, block + 1, k]
+                    if u:
+                        under += u * (knots[axis, block + 1, k + 1] - under)
+                    at += v * (under - at)
+                edges[i & 1, axis, j] = at
+        if i:
+            block = (top + i - 1) // step
+            for j in range(n):
+                xs[0], xs[1] = edges[0, 0, j], edges[0, 0, j + 1]
+                xs[2], xs[3] = edges[1, 0, j + 1], edges[1, 0, j]
+                ys[0], ys[1] = edges[0, 1, j], edges[0, 1, j + 1]
+                ys[2], ys[3] = edges[1, 1, j + 1], edges[1, 1, j]
+                k = (left + j) // step
+                out[i - 1, j] = _worst_under(source, xs, ys, pads[0, block, k], pads[1, block, k])

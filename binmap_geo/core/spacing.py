@@ -1,0 +1,107 @@
+"""Keeping a distance, measured in a straight line between the nearest points of two cells."""
+
+import math
+
+import numpy as np
+
+from binmap_geo.core.columns import advance
+from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.metric import TOLERANCE, Metric
+from binmap_geo.core.runs import encode
+
+
+@kernel
+def _reaches(ys: Array, widths: Array, row: int, step: int, distance: float, out: Array) -> int:
+    """Set `out[k]` to the columns either side that are too near, k rows away. Returns how many."""
+    count = 0
+    while count < out.size and 0 <= row + step * count < widths.size:
+        other = row + step * count
+        gap = max(0.0, ys[max(row, other)] - ys[min(row, other) + 1])
+        if gap >= distance:
+            break
+        across = math.sqrt((distance**2 - gap**2) / (widths[row] * widths[other]))
+        out[count] = math.ceil(min(across, 2.0**40))
+        count += 1
+    for k in range(count - 2, -1, -1):  # A nearer obstacle must never reach less far.
+        out[k] = max(out[k], out[k + 1])
+    return count
+
+
+def _frame(metric: Metric, distance: float) -> tuple[Array, Array, float, Array]:
+    rows = min(metric.reach(distance)[0], len(metric.ys))
+    distance *= (1 - TOLERANCE) / metric.skew
+    widths = metric.safe_widths(metric.row_widths, distance)
+    return metric.ys, widths, distance, np.empty(rows + 2, np.int64)
+
+
+@kernel
+def _erode(
+    cells: Array,
+    ends: Array,
+    starts: Array,
+    top: int,
+    first: int,
+    step: int,
+    ys: Array,
+    widths: Array,
+    distance: float,
+    reach: Array,
+    out: Array,
+) -> None:
+    """Clear what is too near an obstacle in the same row or in the rows already passed."""
+    m, n = cells.shape
+    clear = np.full(n, reach.size, np.int32)  # Rows since each column's last obstacle.
+    for i in range(m) if step > 0 else range(m - 1, -1, -1):
+        advance(clear, cells[i])
+        if not first <= i < first + len(out) or starts[i + 1] - starts[i] == 1:
+            continue
+        count = _reaches(ys, widths, top + i, -step, distance, reach)
+        row = out[i - first]
+        for k in range(starts[i] + 1, starts[i + 1], 2):
+            # Obstacles beyond the two that end this run reach no further than those do.
+            left, right = np.int64(ends[k - 1]), np.int64(ends[k])
+            low = high = left  # The stretch that was cleared last.
+            for j in range(max(left - 1, 0), min(right + 1, n)):
+                rows = clear[np.uintp(j)]
+                if rows < count:
+                    start, stop = max(j - reach[rows], left), min(j + reach[rows] + 1, right)
+                    if start > high:
+                        low = high = start
+                    for c in range(start, low):
+                        row[np.uintp(c)] = 0
+                    for c in range(high, stop):
+                        row[np.uintp(c)] = 0
+                    low, high = min(low, start), max(high, stop)
+
+
+def set_back(cells: Array, top: int, rows: slice, metric: Metric, distance: float) -> Array:
+    """Those `rows` of `cells`, less every cell nearer than `distance` to an unsuitable one."""
+    out = cells[rows].copy()
+    ends, starts, _ = encode(cells)
+    for step in (1, -1):
+        _erode(cells, ends, starts, top, rows.start, step, *_frame(metric, distance), out)
+    return out
+
+
+@kernel
+def _spread(spans: Array, ys: Array, widths: Array, distance: float, reach: Array) -> Array:
+    first = max(spans[0, 0] - reach.size, 0)
+    out = np.empty((min(spans[-1, 0] + reach.size, widths.size) - first, 3), np.int64)
+    out[:, 1], out[:, 2] = 2**62, -(2**62)
+    for i in range(len(out)):
+        out[i, 0] = first + i
+    for s in range(len(spans)):
+        for step in (1, -1):
+            for k in range(_reaches(ys, widths, spans[s, 0], step, distance, reach)):
+                i = spans[s, 0] + step * k - first
+                out[i, 1] = min(out[i, 1], spans[s, 1] - reach[k])
+                out[i, 2] = max(out[i, 2], spans[s, 2] + reach[k])
+    return out
+
+
+def spread(spans: Array, metric: Metric, distance: float) -> Array:
+    """A convex shape's (row, first column, end column) spans, with the cells too near to it."""
+    if distance <= 0:
+        return spans
+    grown = _spread(spans, *_frame(metric, distance))
+    return grown[grown[:, 1] < grown[:, 2]]

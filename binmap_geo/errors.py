@@ -1,0 +1,38 @@
+"""What can go wrong, in words meant for the user."""
+
+import logging
+import warnings
+
+log = logging.getLogger("binmap_geo")
+
+
+class BinmapError(Exception):
+    """The base of every error raised on purpose."""
+
+
+class OptionError(BinmapError, ValueError):
+    """The call is wrong: a malformed, unknown or contradictory option."""
+
+
+class DataError(BinmapError, ValueError):
+    """An input cannot be used, or the job is past a limit."""
+
+
+class OutputError(BinmapError, OSError):
+    """A result cannot be written. Whatever was there is unchanged."""
+
+
+class BinmapWarning(UserWarning):
+    """The run goes on, but the answer may not be the one that was wanted."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, BinmapWarning, stacklevel=2)
+
+
+def reason(error: BaseException) -> str:
+    """The innermost cause of a library's error, on one line."""
+    while error.__cause__ is not None:
+        error = error.__cause__
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return " ".join(text.split()).rstrip(".")
