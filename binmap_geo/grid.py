@@ -1,0 +1,208 @@
+"""Cells to map coordinates and to metres: the only place that knows either."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from affine import Affine
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.metric import Metric, exact_sums
+from binmap_geo.errors import DataError, OptionError, warn
+from binmap_geo.units import Amount
+
+SCALE_LIMIT = 0.02
+
+
+def crs_name(crs: CRS | None) -> str:
+    if crs is None:
+        return "no CRS"
+    code = crs.to_json_dict().get("id")
+    if code:
+        return f"{code['authority']}:{code['code']} ({crs.name})"
+    if crs.name.lower() in ("unknown", "unnamed") and crs.coordinate_operation:
+        return f"a custom {crs.coordinate_operation.method_name} CRS"
+    return crs.name
+
+
+def unit_size(crs: CRS) -> float:
+    """One unit of the CRS in metres, or in radians if it is geographic."""
+    return crs.axis_info[0].unit_conversion_factor
+
+
+def full_turn(crs: CRS | None) -> float:
+    """The period of x: 360 in a CRS of degrees, and 0 in one that is not geographic."""
+    return round(2 * math.pi / unit_size(crs), 9) if crs and crs.is_geographic else 0.0
+
+
+def transformer(source: CRS, target: CRS) -> Transformer:
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError as error:
+        raise DataError(
+            f"Coordinates cannot be converted from {crs_name(source)} to {crs_name(target)}. "
+            "Save the inputs in a CRS that is tied to the Earth."
+        ) from error
+
+
+def to_degrees(crs: CRS, x: Any, y: Any) -> tuple[Array, Array]:
+    """Longitude and latitude on the CRS's own datum."""
+    base: Any = crs.geodetic_crs
+    if not crs.is_geographic:
+        x, y = transformer(crs, base).transform(x, y)
+    factor = 360 / full_turn(base)
+    return np.asarray(x) * factor, np.asarray(y) * factor
+
+
+def warn_of_scale(crs: CRS | None, x: Array, y: Array) -> None:
+    """Warn where planar metres are not ground metres."""
+    if crs is None or not crs.is_projected or not len(x):
+        return
+    step = 100 / unit_size(crs)
+    lon, lat = to_degrees(crs, np.array([x, x + step, x]), np.array([y, y, y + step]))
+    geod: Any = crs.get_geod()
+    ground = np.array([geod.inv(lon[0], lat[0], lon[k], lat[k])[2] for k in (1, 2)])
+    error = np.abs(100 / ground[np.isfinite(ground) & (ground > 0)] - 1).max(initial=0)
+    if error > SCALE_LIMIT:
+        warn(
+            f"The scale of {crs_name(crs)} is off by {error:.1%} at the site, and so are the "
+            "lengths reported. Choose a local projection with --crs."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    transform: Affine
+    rows: int
+    cols: int
+    crs: CRS | None
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.rows, self.cols)
+
+    def to_map(self, col: Any, row: Any) -> tuple[Any, Any]:
+        t = self.transform
+        return t.a * col + t.b * row + t.c, t.d * col + t.e * row + t.f
+
+    def to_cells(self, x: Any, y: Any) -> tuple[Any, Any]:
+        t = self.transform
+        x, y = x - t.c, y - t.f  # First, so that large coordinates lose no precision.
+        return (t.e * x - t.b * y) / t.determinant, (t.a * y - t.d * x) / t.determinant
+
+    def part(self, window: Window) -> "Grid":
+        shift = Affine.translation(window.col, window.row)
+        return Grid(self.transform @ shift, window.rows, window.cols, self.crs)
+
+    def bounds(self, window: Window | None = None) -> tuple[float, float, float, float]:
+        w = window or self.whole
+        x, y = self.to_map(np.array([w.col, w.right] * 2), np.repeat([w.row, w.bottom], 2))
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """A cell's width and height in the CRS's unit."""
+        t = self.transform
+        return math.hypot(t.a, t.d), math.hypot(t.b, t.e)
+
+    @property
+    def rotated(self) -> bool:
+        return abs(self.transform.b) + abs(self.transform.d) > 1e-12 * max(self.steps)
+
+    @property
+    def angle(self) -> float:
+        """The direction of the rows, in degrees anticlockwise from map east."""
+        t = self.transform
+        return math.degrees(math.atan2(t.d, t.a)) % 180 if self.rotated else 0.0
+
+    @cached_property
+    def period(self) -> float:
+        """How many columns go once round the Earth; 0 if columns are not longitudes."""
+        return 0.0 if self.rotated else full_turn(self.crs) / self.steps[0]
+
+    @property
+    def wraps(self) -> bool:
+        return abs(self.period - self.cols) < 0.01
+
+    @cached_property
+    def on_ellipsoid(self) -> bool:
+        """Whether cell size depends on the row: longitude/latitude and Mercator grids."""
+        crs = self.crs
+        while crs is not None and (crs.is_bound or crs.is_compound):
+            crs = crs.source_crs if crs.is_bound else crs.sub_crs_list[0]
+        if crs is None or crs.is_geographic:
+            return crs is not None
+        method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
+        return method.startswith(("Mercator", "Popular Visualisation"))
+
+    @cached_property
+    def in_cells(self) -> Metric:
+        return Metric.flat(self.rows)
+
+    @cached_property
+    def ground(self) -> Metric | None:
+        """Cell sizes in metres, where the grid allows them to be known row by row."""
+        if self.crs is None or (self.on_ellipsoid and self.rotated):
+            return None
+        if self.on_ellipsoid:
+            ys, widths, areas, turn = self._on_ellipsoid(np.arange(self.rows + 1.0))
+            ys, areas = exact_sums(np.abs(np.diff(ys))), exact_sums(np.abs(np.diff(areas)))
+            return Metric(ys, widths, areas, False, turn)
+        t, (width, height), unit = self.transform, self.steps, unit_size(self.crs)
+        shear = (t.a * t.b + t.d * t.e) / (width * height)
+        return Metric.flat(self.rows, width * unit, height * unit, shear * (abs(shear) > 1e-9))
+
+    def _on_ellipsoid(self, rows: Array) -> tuple[Array, Array, Array, float]:
+        """At each row: distance from the equator, cell width, and column area from the equator."""
+        assert self.crs is not None
+        geod: Any = self.crs.get_geod()
+        _, lat = to_degrees(self.crs, *self.to_map(np.full(len(rows), self.cols / 2), rows))
+        lat = np.clip(lat, -90, 90)
+        lon, _ = to_degrees(self.crs, np.array([0, self.steps[0] / 4]), np.zeros(2))
+        turn = 4 * math.radians((lon[1] - lon[0]) % 360)
+        zero, sin, e = np.zeros_like(lat), np.sin(np.radians(lat)), math.sqrt(geod.es)
+        ys = geod.inv(zero, zero, zero, lat)[2] * np.sign(lat)
+        squeeze = 1 - geod.es * sin**2
+        widths = turn * geod.a * np.cos(np.radians(lat)) / np.sqrt(squeeze)
+        areas = turn * geod.b**2 / 2 * (sin / squeeze + (np.arctanh(e * sin) / e if e else sin))
+        return ys, widths, areas, turn
+
+    def measure_rows(self, rows: Array, metric: Metric) -> tuple[Array, Array]:
+        """A metric's `ys` and `widths` at fractional rows, which may lie off the grid."""
+        if metric.uniform:
+            return rows * metric.ys[1], np.full(len(rows), metric.widths[0])
+        ys, widths, _, _ = self._on_ellipsoid(np.concatenate([[0.0], rows]))
+        return (ys[1:] - ys[0]) * np.sign(self.transform.e), widths[1:]
+
+    def metric_for(self, amount: Amount) -> Metric:
+        """The metric in whose unit an option was given."""
+        if amount.in_cells:
+            return self.in_cells
+        if self.ground is None:
+            raise OptionError(
+                f"{amount.said} is in ground units, which this grid does not have. "
+                "Give it in cells (px), or give the grid a CRS with --src-crs or --crs."
+            )
+        return self.ground
+
+    def stretch(self, window: Window) -> float:
+        """The greatest ratio of a cell's long side to its short side on the ground."""
+        if self.ground is None:
+            return 1.0
+        rows = slice(window.row, window.bottom)
+        ratio = np.maximum(self.ground.row_widths[rows], 1e-9) / np.diff(self.ground.ys)[rows]
+        return float(max(ratio.max(), 1 / ratio.min()))
+
+
+def metres_per_unit(crs: CRS, box: tuple[float, float, float, float]) -> tuple[float, float]:
+    """Along x and along y, in the middle of a box."""
+    step = 1e-6 / unit_size(crs) if crs.is_geographic else 1.0
+    middle = Affine(step, 0, (box[0] + box[2]) / 2, 0, -step, (box[1] + box[3]) / 2)
+    ground = Grid(middle, 1, 1, crs).ground
+    assert ground is not None
+    return float(ground.widths[0] / step), float(ground.ys[1] / step)

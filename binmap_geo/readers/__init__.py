@@ -1,0 +1,1 @@
+"""Rules, rasters and layers, and the Mask that combines them."""

@@ -1,0 +1,165 @@
+"""One band of values, wherever it comes from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from binmap_geo.core.cells import CALL_CELLS, NODATA, Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.threshold import classify, holds
+from binmap_geo.errors import DataError, OptionError
+from binmap_geo.grid import Grid
+from binmap_geo.readers.classes import Column
+from binmap_geo.readers.rules import intervals, parse_rule
+
+# Values that nearly always mean "no data", declared or not.
+_SENTINELS = (-9999, -32767, -32768, -99999, -3.4028234663852886e38, -3.4e38, 9.969209968386869e36)
+
+
+def usable_type(dtype: Any, name: str) -> np.dtype:
+    """The type that kernels get a band's values in."""
+    if "complex" in str(dtype) or np.dtype(dtype).kind not in "biuf":
+        raise DataError(f"{name} holds {dtype} values. Rules need real numbers: convert it first.")
+    dtype = np.dtype(dtype).newbyteorder("=")
+    return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype))
+
+
+class Band(ABC):
+    name: str
+    grid: Grid
+    dtype: np.dtype
+    nodata: tuple[float, ...] = ()
+    bands = 1  # In the same file.
+    scale = 1.0
+    offset = 0.0
+    block = (1, 1 << 31)  # Rows and columns that are decoded together.
+    files: tuple[str, ...] = ()
+    shareable = False  # Whether another process can read it for itself.
+
+    @abstractmethod
+    def read(self, window: Window) -> tuple[Array, Array | None]:
+        """Stored values, and which are masked out by other means than their value."""
+
+    def close(self) -> None:  # noqa: B027 (most bands hold nothing open)
+        """Let go of open files. The next read opens them again."""
+
+    @cached_property
+    def class_columns(self) -> list[Column]:
+        return []
+
+    @property
+    def block_bytes(self) -> int:
+        return self.block[0] * min(self.block[1], self.grid.cols) * self.dtype.itemsize
+
+    def declare_nodata(self, given: Any) -> None:
+        try:
+            value = given if isinstance(given, int) else float(given)
+        except (TypeError, ValueError):
+            raise OptionError(f"--nodata {given} is not a number.") from None
+        if self.dtype.kind != "f" and not self._storable(value):
+            raise OptionError(f"--nodata {given} cannot occur in {self.name}, a {self.dtype} band.")
+        self.nodata += (value,)
+
+    def _storable(self, value: float) -> bool:
+        if self.dtype.kind == "f":
+            return value == value
+        limits = np.iinfo(self.dtype)
+        return limits.min <= value <= limits.max and value == int(value)
+
+    @cached_property
+    def missing(self) -> Array:
+        """The intervals of stored values that mean no data."""
+        with np.errstate(over="ignore"):
+            values = np.array([v for v in self.nodata if self._storable(v)], self.dtype)
+            spans = np.column_stack([values, values])
+            if self.dtype.kind == "f":
+                # As in GDAL, near is enough. Files often round the type's extreme to 3.4e38.
+                close = np.where(abs(values) > 3e38, 1e-3, 4 * np.finfo(np.float32).eps)
+                spans += np.outer(np.nan_to_num(abs(values), posinf=0) * close, [-1, 1])
+        return spans
+
+    @cached_property
+    def suspects(self) -> Array:
+        """Sentinel values that this band could hold, and does not declare."""
+        values = np.array([v for v in _SENTINELS if self._storable(v)], self.dtype)
+        declared = (values[:, None] >= self.missing[:, 0]) & (values[:, None] <= self.missing[:, 1])
+        return values[~declared.any(axis=1)]
+
+    def sentinel_warnings(self, values: Array) -> set[str]:
+        found = self.suspects[holds(values, self.suspects)] if self.suspects.size else []
+        return {
+            f"{self.name} holds {value:.8g}, which looks like an undeclared nodata value. "
+            f"If it is, pass --nodata {value:.8g} (for the first raster) or declare it in the file."
+            for value in found
+        }
+
+    def passing(self, rule: Any) -> Array:
+        """The intervals of stored values that a rule accepts."""
+
+        def names() -> dict[str, list[int]]:
+            found: dict[str, list[int]] = {}
+            for column in self.class_columns:
+                for value, name in column.items():
+                    found.setdefault(name, []).append(value)
+            return found
+
+        if self.scale == 0 or not np.isfinite([self.scale, self.offset]).all():
+            raise DataError(
+                f"{self.name} declares a scale of {self.scale}. Correct it in the file."
+            )
+        whole_numbers = self.dtype.kind != "f" and (self.scale, self.offset) == (1, 0)
+        return intervals(
+            parse_rule(rule, whole_numbers, names), self.dtype, self.scale, self.offset
+        )
+
+    def chunks(self, window: Window) -> Iterator[Window]:
+        """Pieces that stay in the processor's cache, cut where the file's blocks end."""
+        block_rows, block_cols = self.block
+        rows = max(1, CALL_CELLS // window.cols)
+        cols = self.grid.cols
+        if block_cols < cols:
+            rows = max(1, rows // block_rows) * block_rows
+            cols = max(1, CALL_CELLS // 2 // (min(rows, window.rows) * block_cols)) * block_cols
+        return (tile.clipped(window) for tile in window.tiles(rows, cols))
+
+    def placed_chunks(self, window: Window) -> Iterator[tuple[Window, tuple[slice, slice]]]:
+        """Chunks and their places in a window that may leave the band. A global band repeats."""
+        grid = self.grid
+        turns = range(window.col // grid.cols, (window.right - 1) // grid.cols + 1)
+        for turn in turns if grid.wraps else [0]:
+            here = window.moved(0, -turn * grid.cols)
+            inside = here.clipped(grid.whole)
+            for chunk in self.chunks(inside) if inside.rows else ():
+                yield chunk, chunk.slices(here)
+
+    def known(self, window: Window) -> tuple[Array, Array]:
+        """Stored values, and which of them are data."""
+        values, masked = self.read(window)
+        states = np.empty(values.shape, np.uint8)
+        classify(values, self.missing[:0], self.missing, states, 0)
+        return values, (states == 0) if masked is None else (states == 0) & ~masked
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    """A band and a rule: cell states on the band's own grid."""
+
+    band: Band
+    passing: Array
+
+    def states(self, window: Window, notes: set[str]) -> Array:
+        out = np.empty((window.rows, window.cols), np.uint8)
+        if window.clipped(self.band.grid.whole) != window:
+            out[:] = NODATA
+        for chunk, (rows, cols) in self.band.placed_chunks(window):
+            values, masked = self.band.read(chunk)
+            classify(values, self.passing, self.band.missing, out[rows], cols.start)
+            if masked is not None:
+                out[rows, cols][masked] = NODATA
+                values = values[~masked][None] if self.band.suspects.size else values
+            notes |= self.band.sentinel_warnings(values)
+        return out

@@ -1,0 +1,83 @@
+"""Class names, from GDAL category names, attribute tables and Esri `.vat.dbf` files."""
+
+import os
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+import rasterio.shutil
+from rasterio.io import MemoryFile
+
+from binmap_geo.errors import reason, warn
+
+Column = dict[int, str]
+
+
+def _name_columns(values: list[Any], columns: dict[str, list[Any]]) -> list[Column]:
+    """A table's text columns, with the likeliest class names first."""
+    named = {
+        title: {
+            int(float(value)): name.strip()
+            for value, name in zip(values, names, strict=True)
+            if isinstance(name, str) and re.search(r"[^\W\d]", name)
+        }
+        for title, names in columns.items()
+    }
+
+    def unlikeliness(title: str) -> tuple[bool, int]:
+        return not re.search("(?i)name|class|label|cover", title), -len(set(named[title].values()))
+
+    return [named[title] for title in sorted(named, key=unlikeliness) if named[title]]
+
+
+def _attribute_table(table: ElementTree.Element) -> list[Column]:
+    fields = [
+        (field.findtext("Name", ""), field.findtext("Type"), field.findtext("Usage"))
+        for field in table.findall("FieldDefn")
+    ]
+    rows = [[cell.text for cell in row] for row in table.findall("Row")]
+    if any(usage in ("3", "4") for _, _, usage in fields):
+        return []  # Its rows are ranges, not classes.
+    first, step = float(table.get("Row0Min", 0)), float(table.get("BinSize", 1))
+    values: list[Any] = [first + step * k for k in range(len(rows))]
+    texts = {}
+    for k, (name, kind, usage) in enumerate(fields):
+        if usage == "5" or name.lower() == "value":
+            values = [row[k] for row in rows]
+        elif kind == "2":
+            texts[name] = [row[k] for row in rows]
+    return _name_columns(values, texts)
+
+
+def _from_gdal(path: str, band: int) -> list[Column]:
+    # rasterio has no call for either, but a virtual copy spells both out.
+    with MemoryFile(ext=".vrt") as copy:
+        rasterio.shutil.copy(path, copy.name, driver="VRT")
+        described = ElementTree.fromstring(copy.read().decode(errors="replace"))
+    element = described.findall("VRTRasterBand")[band - 1]
+    names = [category.text for category in element.findall("CategoryNames/Category")]
+    table = element.find("GDALRasterAttributeTable")
+    columns = _name_columns(list(range(len(names))), {"name": names})
+    return columns + (_attribute_table(table) if table is not None else [])
+
+
+def _from_esri(path: str) -> list[Column]:
+    folder, name = os.path.split(path)
+    siblings = os.listdir(folder) if os.path.isdir(folder) else []
+    found = [file for file in siblings if file.lower() == f"{name.lower()}.vat.dbf"]
+    if not found:
+        return []
+    import pyogrio
+
+    table = pyogrio.read_dataframe(os.path.join(folder, found[0]), read_geometry=False)
+    columns = {title.lower(): table[title].tolist() for title in table}
+    return _name_columns(columns.pop("value"), columns)
+
+
+def class_columns(path: str, band: int) -> list[Column]:
+    """Each set of names that the raster has for its values. The first is the one to show."""
+    try:
+        return _from_gdal(path, band) + _from_esri(path)
+    except Exception as error:  # A broken side file must not make the raster unusable.
+        warn(f"The class names of {path} cannot be read: {reason(error)}.")
+        return []

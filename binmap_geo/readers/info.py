@@ -1,0 +1,137 @@
+"""What a raster holds, to help choose a rule."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array, kernel
+from binmap_geo.errors import warn
+from binmap_geo.grid import crs_name
+from binmap_geo.progress import track
+from binmap_geo.readers.band import Band
+from binmap_geo.readers.crs import Fallback, parse_crs
+from binmap_geo.readers.raster import small_cache
+from binmap_geo.readers.sources import open_band
+
+MAX_CLASSES = 256
+PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 99, 100)
+_SAMPLE = 5_000_000  # Percentiles of larger rasters come from about this many cells.
+
+
+@kernel
+def _add_classes(
+    values: Array, known: Array, row_areas: Array, classes: Array, totals: Array, count: int
+) -> int:
+    """Add to each class's (cells, area). Returns the classes seen, or -1 if there are too many."""
+    for i in range(values.shape[0]):
+        j = 0
+        while j < values.shape[1]:
+            start, value = j, values[i, j]
+            j += 1
+            while j < values.shape[1] and values[i, j] == value and known[i, j] == known[i, start]:
+                j += 1
+            if known[i, start]:
+                k = 0
+                while k < count and classes[k] != value:
+                    k += 1
+                if k == classes.size:
+                    return -1
+                classes[k], count = value, max(count, k + 1)
+                totals[k, 0] += j - start
+                totals[k, 1] += (j - start) * row_areas[i]
+    return count
+
+
+def _survey(band: Band, chunks: Iterable[Window]) -> dict[str, Any]:
+    grid = band.grid
+    row_areas = np.diff(grid.ground.areas) if grid.ground else np.zeros(grid.rows)
+    classes, totals, count = np.zeros(MAX_CLASSES, band.dtype), np.zeros((MAX_CLASSES, 2)), 0
+    stride = -(-grid.rows * grid.cols // _SAMPLE)
+    cells, samples, extremes, notes = 0, [], [], set()
+    for chunk in chunks:
+        values, known = band.known(chunk)
+        if count >= 0:
+            count = _add_classes(values, known, row_areas[chunk.row :], classes, totals, count)
+        if (data := values[known]).size:
+            cells += data.size
+            samples.append(data[::stride].copy())
+            extremes += [data.min(), data.max()]
+            notes |= band.sentinel_warnings(data[None])
+
+    def shown(stored: Any) -> Any:
+        if (band.scale, band.offset) != (1, 0):
+            return float(f"{float(stored) * band.scale + band.offset:.12g}")
+        return int(stored) if stored % 1 == 0 else float(str(stored))
+
+    found: dict[str, Any] = {"cells_with_data": cells, "warnings": sorted(notes)}
+    if count >= 0 and (classes % 1 == 0).all():
+        names = band.class_columns[0] if band.class_columns else {}
+        found["classes"] = [
+            {
+                "value": shown(classes[k]),
+                "name": names.get(int(classes[k])),
+                "cells": int(totals[k, 0]),
+                "area_m2": float(totals[k, 1]) if grid.ground else None,
+            }
+            for k in np.argsort(classes[:count])
+        ]
+    else:
+        levels = np.percentile(np.concatenate(samples), PERCENTILES, method="nearest")
+        levels[0], levels[-1] = min(extremes), max(extremes)
+        found["percentiles"] = dict(
+            zip(map(str, PERCENTILES), sorted(map(shown, levels)), strict=True)
+        )
+    return found
+
+
+def values_held(band: Band) -> str:
+    """A short account for a warning. A large raster is sampled."""
+    chunks = list(band.chunks(band.grid.whole))
+    sampled = chunks[:: max(1, len(chunks) // 32) | 1]
+    found = _survey(band, sampled)
+    band.close()
+    subject = band.name if sampled == chunks else f"A sample of {band.name}"
+    if "percentiles" in found:
+        levels = found["percentiles"]
+        return f"{subject} holds values from {levels['0']:.6g} to {levels['100']:.6g}."
+    listed = [f"{c['value']}" + (f" ({c['name']})" if c["name"] else "") for c in found["classes"]]
+    if len(listed) > 45:
+        listed = [*listed[:20], "…", *listed[-5:]]
+    return f"{subject} holds {', '.join(listed) or 'only nodata'}."
+
+
+def raster_info(
+    source: Any,
+    *,
+    bidx: int | None = None,
+    nodata: float | None = None,
+    src_crs: Any = None,
+    transform: Any = None,
+) -> dict[str, Any]:
+    """A raster's grid, and its `classes` with names and areas, or else its `percentiles`."""
+    fallback = Fallback(parse_crs(src_crs, "--src-crs"))
+    band = open_band(source, bidx, fallback, transform, nodata)
+    fallback.warn_if_idle()
+    grid, chunks = band.grid, list(band.chunks(band.grid.whole))
+    with small_cache([band]):
+        found = _survey(band, track(chunks, len(chunks), "Reading"))
+    for note in found.pop("warnings"):
+        warn(note)
+    middle, ground = grid.rows // 2, grid.ground
+    return {
+        "name": band.name,
+        "rows": grid.rows,
+        "cols": grid.cols,
+        "bands": band.bands,
+        "dtype": band.dtype.name,
+        "crs": crs_name(grid.crs) if grid.crs else None,
+        "bounds": list(grid.bounds()),
+        "cell_width_m": float(ground.row_widths[middle]) if ground else None,
+        "cell_height_m": float(np.diff(ground.ys)[middle]) if ground else None,
+        "nodata": [float(value) if np.isfinite(value) else str(value) for value in band.nodata],
+        "scale": band.scale,
+        "offset": band.offset,
+        **found,
+    }

@@ -1,0 +1,183 @@
+"""Vector layers, from any format that GDAL reads or from a GeoDataFrame."""
+
+import glob
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from binmap_geo.core.jit import Array
+from binmap_geo.errors import DataError, OptionError, reason, warn
+from binmap_geo.readers.crs import Fallback, check_possible
+from binmap_geo.readers.names import Name, is_name, parse_name
+from binmap_geo.readers.tables import TABLE_SUFFIXES, read_table
+
+_SUFFIXES = ("layername", "layerid")
+
+
+class Layer(NamedTuple):
+    name: str
+    shapes: Array  # One for each feature; None where it has no geometry.
+    crs: CRS | None
+    files: tuple[str, ...] = ()
+    attributes: Any = None  # A DataFrame indexed by feature id.
+
+
+def _choose_layer(name: Name) -> str:
+    import pyogrio
+
+    listed = pyogrio.list_layers(name.path)
+    spatial = [str(layer) for layer, kind in listed if kind]
+    wanted = name.options.get("layername")
+    if name.options.get("layerid", "").isdecimal() and int(name.options["layerid"]) < len(listed):
+        return str(listed[int(name.options["layerid"])][0])
+    chosen = [
+        layer for layer in spatial if not name.options or layer.lower() == str(wanted).lower()
+    ]
+    if wanted in chosen or len(chosen) == 1:
+        return wanted if wanted in chosen else chosen[0]
+    if not spatial:
+        raise DataError(f"{name.shown} has no layer with geometries.")
+    raise DataError(
+        f"{name.shown} has the layers {', '.join(spatial)}. "
+        f'Choose one: "{name.shown.split("|")[0]}|layername={spatial[0]}".'
+    )
+
+
+@contextmanager
+def _reading(name: Name) -> Iterator[None]:
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Measured .M. geometry")
+            yield
+    except (DataSourceError, DataLayerError, shapely.errors.GEOSException, UnicodeError) as error:
+        cause = reason(error).split(".; It might")[0]
+        raise DataError(f"{name.shown} cannot be read as a vector layer: {cause}.") from error
+
+
+def _read_file(name: Name, attributes: bool) -> Any:
+    import pyogrio
+
+    _check_complete(name)
+    with _reading(name):
+        return pyogrio.read_dataframe(
+            name.path,
+            layer=_choose_layer(name),
+            columns=None if attributes else [],
+            fid_as_index=True,
+            force_2d=True,
+        )
+
+
+def _check_complete(name: Name) -> None:
+    """GDAL reads a shapefile that was cut short as if its last features had no geometry."""
+    if name.path.lower().endswith(".shp") and os.path.isfile(name.path):
+        with open(name.path, "rb") as file:
+            declared = 2 * int.from_bytes(file.read(28)[24:], "big")
+        if os.path.getsize(name.path) < declared:
+            raise DataError(f"{name.shown} is truncated. Copy or download it again.")
+
+
+def layer_files(source: Any) -> tuple[str, ...]:
+    """What no output may replace. A GeoPackage may gain other layers, so its entry names one."""
+    if not is_name(source):
+        return ()
+    name = parse_name(source, _SUFFIXES)
+    stem, suffix = os.path.splitext(name.path)
+    if suffix.lower() == ".gpkg":
+        with _reading(name):
+            return (f"{name.path}|layername={_choose_layer(name)}",)
+    parts = glob.glob(f"{glob.escape(stem)}.[dDsSpP][bBhHrR][fFxXjJ]")
+    return (*name.files, *(parts if suffix.lower() == ".shp" else ()))
+
+
+def read_layer(
+    source: Any,
+    fallback: Fallback,
+    *,
+    attributes: bool = False,
+    x: str | None = None,
+    y: str | None = None,
+    bare_crs: CRS | None = None,
+) -> Layer:
+    """`bare_crs` serves a lone shapely geometry, which cannot carry a CRS."""
+    import geopandas
+
+    name = parse_name(source, _SUFFIXES) if is_name(source) else None
+    files = layer_files(source)
+    if name and name.path.lower().endswith(TABLE_SUFFIXES):
+        shapes, degrees = read_table(name, x, y)
+        crs = fallback.fill(None) or (CRS.from_epsg(4326) if degrees else None)
+        layer = Layer(name.shown, shapes, crs, files)
+    elif x or y:
+        raise OptionError("--x and --y name the columns of a table, and this layer is not one.")
+    elif isinstance(source, shapely.Geometry):
+        layer = Layer("the geometry", np.array([source]), bare_crs or fallback.fill(None))
+    else:
+        if name:
+            source = _read_file(name, attributes)
+        elif isinstance(source, geopandas.GeoSeries):
+            source = geopandas.GeoDataFrame(geometry=source)
+        elif not isinstance(source, geopandas.GeoDataFrame):
+            raise OptionError(
+                f"A {type(source).__name__} is not a layer: give a path or a GeoDataFrame."
+            )
+        layer = Layer(
+            name.shown if name else "the GeoDataFrame",
+            np.array(source.geometry.array, object),
+            fallback.fill(source.crs),
+            files,
+            source.drop(columns=source.geometry.name),
+        )
+    corners = shapely.bounds(layer.shapes).reshape(-1, 2)
+    corners = corners[~np.isnan(corners).any(axis=1)]
+    if len(corners):
+        extremes = corners[[*corners.argmin(axis=0), *corners.argmax(axis=0)]]
+        check_possible(layer.name, layer.crs, *extremes.T)
+    return layer
+
+
+def single_parts(shapes: Array) -> tuple[Array, Array]:
+    """Points, lines and polygons with no collection left, and the index each came from."""
+    owners = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > 3).any():
+        shapes, index = shapely.get_parts(shapes, return_index=True)
+        owners = owners[index]
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    return shapes[present], owners[present]
+
+
+def repaired(layer: Layer) -> Layer:
+    (broken,) = np.nonzero(shapely.get_dimensions(layer.shapes) == 2)
+    broken = broken[~shapely.is_valid(layer.shapes[broken])]
+    if not len(broken):
+        return layer
+    warn(f"{layer.name}: repaired {len(broken):,} invalid polygon(s), such as self-crossing ones.")
+    shapes = layer.shapes.copy()
+    # The default method would turn ground that two parts share into a hole.
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return layer._replace(shapes=shapes)
+
+
+def polygons_only(layer: Layer, option: str) -> Layer:
+    """The layer, repaired, after checking that it can have an inside."""
+    dimensions = shapely.get_dimensions(layer.shapes[~shapely.is_empty(layer.shapes)])
+    if not (dimensions == 2).any():
+        raise DataError(f"{option} needs polygons, and {layer.name} has none.")
+    if others := np.isin(dimensions, (0, 1)).sum():
+        warn(f"{layer.name}: {others:,} point(s) or line(s) have no inside, so add no ground.")
+    return repaired(layer)
+
+
+def merged(layer: Layer) -> Layer:
+    """One shape for all the polygons, so that borders between them cut no cell."""
+    parts, _ = single_parts(layer.shapes)
+    whole = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+    return layer._replace(shapes=np.array([whole]), attributes=None)

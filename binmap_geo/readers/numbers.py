@@ -1,0 +1,67 @@
+"""Coordinates as text, with decimal points or commas and with or without digit grouping."""
+
+import re
+
+import numpy as np
+
+from binmap_geo.core.jit import Array
+from binmap_geo.errors import DataError, warn
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "\\n"}
+_SPACES = "[ '\u2019\u00a0\u202f]"
+# Keyed by the decimal mark.
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}((?:[{group}]|{_SPACES})\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _decimal_mark(texts: list[str], separator: str, degrees: bool, shown: str) -> str:
+    """The mark that most values agree on. `1,234` alone does not say."""
+    points, commas = ([t for t in texts if _FORMS[mark].fullmatch(t)] for mark in ".,")
+    if len(points) != len(commas):
+        return "." if len(points) > len(commas) else ","
+    example = next((text for text in texts if _THOUSANDS.fullmatch(text)), None)
+    if example is None:
+        return "."
+    mark = example[-4]
+    doubt = f'{shown}: "{example}" could mean {example.replace(",", ".")} or ' + example.replace(
+        mark, ""
+    )
+    if not degrees and mark == "," and separator in (",", ""):
+        raise DataError(f"{doubt}. Save the coordinates without thousands separators.")
+    if not degrees:
+        warn(f"{doubt}; the first was taken. Save coordinates without thousands separators.")
+    return mark
+
+
+def read_numbers(
+    lines: list[int], cells: list[list[str]], separator: str, degrees: bool, shown: str
+) -> Array:
+    """An (n, 2) array, with NaN for a missing value."""
+    texts = [text for row in cells for text in row]
+    could_group = separator == ";" and all("." not in t or _THOUSANDS.fullmatch(t) for t in texts)
+    try:  # Most files are plain.
+        values = np.array(texts, float)
+        if not (np.isinf(values).any() or could_group):
+            return values.reshape(-1, 2)
+    except ValueError:
+        pass
+    texts = [text.replace("−", "-").lstrip("'").rstrip("°") for text in texts]
+    mark = _decimal_mark(texts, separator, degrees, shown)
+    values = np.full(len(texts), np.nan)
+    for k, text in enumerate(texts):
+        if text.lower() in MISSING:
+            continue
+        plain = re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", ".")
+        if _FORMS[mark].fullmatch(text) and re.match(r"[-+]?\.?\d", plain):
+            values[k] = float(plain)
+        if not np.isfinite(values[k]):
+            raise DataError(
+                f'{shown}, line {lines[k // 2]}: "{text[:40]}" is not a coordinate. '
+                "Correct it, or leave it empty to skip the row."
+            )
+    return values.reshape(-1, 2)

@@ -1,0 +1,182 @@
+"""A layer's shapes as straight segments on the working grid, with a bound on their error."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.errors import DataError
+from binmap_geo.grid import Grid, crs_name, full_turn, transformer
+from binmap_geo.readers.crs import same_crs
+from binmap_geo.readers.layers import Layer, single_parts
+
+_ERROR = 0.002  # Cells that a reprojected edge may stray from its true, curved course.
+
+
+class Outline(NamedTuple):
+    segments: Array  # (x0, y0, x1, y1), in columns and rows. A point is one of no length.
+    in_ring: Array  # Which are polygon edges. Shells all wind one way, and holes the other.
+    owners: Array  # The feature of each, in rising order.
+    error: float
+
+    @property
+    def rings(self) -> Array:
+        return self.segments[self.in_ring]
+
+
+def _near_grid(layer: Layer, grid: Grid, reach: Window) -> Array:
+    """The shapes cut to a box round `reach`. Far ones may have no place in the working CRS."""
+    box = grid.bounds(reach)
+    if not same_crs(layer.crs, grid.crs):
+        assert layer.crs and grid.crs
+        convert = transformer(grid.crs, layer.crs)
+        x, y = np.meshgrid(np.linspace(box[0], box[2], 9), np.linspace(box[1], box[3], 9))
+        back = convert.transform(*convert.transform(x, y), direction="INVERSE")
+        if not np.allclose(back, (x, y), rtol=0, atol=(box[2] - box[0]) / 1000):
+            return layer.shapes  # The grid reaches beyond what the layer's CRS can show.
+        box = convert.transform_bounds(*box, densify_pts=101)
+    west, south, east, north = box
+    turn = full_turn(layer.crs)
+    east += turn if west > east else 0
+    margin = max(east - west, north - south) / 50
+    if turn and east - west + 2 * margin >= turn:
+        west, east, turn = -2 * turn, 2 * turn, 0
+    boxes = shapely.union_all(
+        [
+            shapely.box(
+                west - margin + shift, south - margin, east + margin + shift, north + margin
+            )
+            for shift in {-turn, 0, turn}
+        ]
+    )
+    shapely.prepare(boxes)
+    shapes = layer.shapes.copy()
+    envelopes = shapely.envelope(shapes) if len(shapes) < 100 else shapes
+    crossing = ~shapely.contains_properly(boxes, envelopes)
+    shapes[crossing] = shapely.intersection(shapes[crossing], boxes)
+    return shapes
+
+
+def _paths(shapes: Array) -> tuple[Array, Array, Array]:
+    """Points, lines and rings; each one's feature; and 1 for a shell, -1 for a hole, else 0."""
+    parts, owners = single_parts(shapes)
+    polygon = shapely.get_type_id(parts) == 3
+    rings, index = shapely.get_rings(parts[polygon], return_index=True)
+    roles = np.where(np.diff(index, prepend=-1) > 0, 1, -1)
+    return (
+        np.concatenate([parts[~polygon], rings]),
+        np.concatenate([owners[~polygon], owners[polygon][index]]),
+        np.concatenate([np.zeros((~polygon).sum(), int), roles]),
+    )
+
+
+def _followed(
+    points: Array, path: Array, locate: Callable[[Array], Array], period: float
+) -> tuple[Array, Array, float]:
+    """Points on the grid, with more put in until straight lines between them are close enough."""
+    placed = locate(points)
+    (open_,) = np.nonzero(path[1:] == path[:-1])
+    error = 0.0
+    for _ in range(24):
+        if not len(open_) or not np.isfinite(placed).all():
+            break
+        middles = (points[open_] + points[open_ + 1]) / 2
+        true = locate(middles)
+        step, half = placed[open_ + 1] - placed[open_], true - placed[open_]
+        if period:
+            for delta in (step, half):
+                delta[:, 0] -= np.round(delta[:, 0] / period) * period
+        stray = np.hypot(*(half - step / 2).T)
+        # An S-bend is straight at its middle, so long edges are halved whatever that shows.
+        split = ~(stray <= _ERROR / 2) | (np.hypot(*step.T) > 64)
+        error = max(error, 2 * stray[~split].max(initial=0))
+        at = open_[split] + 1
+        points, placed = (
+            np.insert(points, at, middles[split], 0),
+            np.insert(placed, at, true[split], 0),
+        )
+        path = np.insert(path, at, path[at])
+        open_ = ((at + np.arange(len(at)))[:, None] - [1, 0]).ravel()
+    if period and np.isfinite(placed).all():
+        # Jumps between paths are undone too; whole turns are put right later.
+        placed[:, 0] = np.unwrap(placed[:, 0], period=period)
+    return placed, path, error
+
+
+def _round_the_pole(segments: Array, path: Array, roles: Array, grid: Grid) -> tuple[Array, Array]:
+    """A ring round a pole ends a turn from where it began. Close it by way of that pole."""
+    travel = np.bincount(path, segments[:, 2] - segments[:, 0], len(roles))
+    for k in np.nonzero((abs(travel) > grid.period / 2) & (roles != 0))[0]:
+        own = segments[path == k]
+        latitude = grid.to_map(0, own[:, 1].mean())[1]
+        pole = grid.to_cells(0, math.copysign(full_turn(grid.crs) / 4, latitude))[1]
+        corners = np.array([own[-1, 2:], (own[-1, 2], pole), (own[0, 0], pole), own[0, :2]])
+        segments = np.concatenate([segments, np.hstack([corners[:-1], corners[1:]])])
+        path = np.append(path, [k] * 3)
+    return segments, path
+
+
+def _every_turn(segments: Array, path: Array, period: float, reach: Window) -> tuple[Array, Array]:
+    """Each path at every whole turn east or west that brings it into reach."""
+    west, east = np.full((2, path.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(west, path, segments[:, ::2].min(axis=1))
+    np.maximum.at(east, path, segments[:, ::2].max(axis=1))
+    first = np.ceil((reach.col - east[path]) / period)
+    copies = np.floor((reach.right - west[path]) / period) - first + 1
+    moved = [
+        (segments + np.outer(first + k, [period, 0, period, 0]))[copies > k]
+        for k in range(max(int(copies.max()), 1))
+    ]
+    paths = [path[copies > k] for k in range(len(moved))]
+    return np.concatenate(moved), np.concatenate(paths)
+
+
+def outline(layer: Layer, grid: Grid, reach: Window) -> Outline:
+    """The layer's segments. They are right for the cells in `reach`, which may leave the grid."""
+    paths, owners, roles = _paths(_near_grid(layer, grid, reach))
+    points, path = shapely.get_coordinates(paths, return_index=True)
+    if same_crs(layer.crs, grid.crs):
+        placed, error = np.column_stack(grid.to_cells(*points.T)), 0.0
+    else:
+        assert layer.crs and grid.crs
+        convert = transformer(layer.crs, grid.crs)
+
+        def locate(xy: Array) -> Array:
+            with np.errstate(invalid="ignore"):
+                return np.column_stack(grid.to_cells(*convert.transform(*xy.T)))
+
+        placed, path, error = _followed(points, path, locate, grid.period)
+    if not np.isfinite(placed).all():
+        raise DataError(
+            f"{layer.name} has coordinates with no place in {crs_name(grid.crs)}. "
+            "Check its CRS, or narrow the area with --bounds."
+        )
+    (starts,) = np.nonzero(path[1:] == path[:-1])
+    (lone,) = np.nonzero(np.bincount(path)[path] == 1)
+    starts, ends = np.concatenate([starts, lone]), np.concatenate([starts + 1, lone])
+    segments, path = np.hstack([placed[starts], placed[ends]]), path[starts]
+    if grid.period and len(path):
+        segments, path = _round_the_pole(segments, path, roles, grid)
+    x0, y0, x1, y1 = segments.T
+    area = np.bincount(path, (x1 - x0) * (y0 + y1), len(roles))
+    backwards = (area * roles > 0)[path]
+    segments[backwards] = segments[backwards][:, [2, 3, 0, 1]]
+    if grid.period and len(path):
+        segments, path = _every_turn(segments, path, grid.period, reach)
+    order = np.argsort(owners[path], kind="stable")
+    path = path[order]
+    return Outline(segments[order], roles[path] != 0, owners[path], error * (error > 1e-7))
+
+
+def shortened(segments: Array, pieces: Array) -> Array:
+    """Each segment cut into that many equal pieces."""
+    pieces = np.maximum(np.ceil(pieces), 1).astype(np.int64)
+    index = np.repeat(np.arange(len(segments)), pieces)
+    k = np.arange(len(index)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    start, end = segments[index, :2], segments[index, 2:]
+    shares = ((k + extra)[:, None] / pieces[index, None] for extra in (0, 1))
+    return np.hstack([start * (1 - share) + end * share for share in shares])

@@ -1,0 +1,61 @@
+"""Points, in a CRS in which an axis-parallel rectangle has a true size."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from binmap_geo.core.jit import Array
+from binmap_geo.errors import DataError, OptionError, log, warn
+from binmap_geo.grid import crs_name, transformer
+from binmap_geo.readers.crs import Fallback, local_crs, same_crs
+from binmap_geo.readers.layers import read_layer, single_parts
+
+MAX_POINTS = 50_000_000
+
+
+class Points(NamedTuple):
+    name: str
+    xy: Array
+    crs: CRS | None
+    files: tuple[str, ...]
+    reprojected_by_default: bool
+
+
+def read_points(
+    source: Any, fallback: Fallback, crs: CRS | None, x: str | None, y: str | None
+) -> Points:
+    if crs is not None and crs.is_geographic:
+        raise OptionError(f"--crs {crs_name(crs)} is in degrees. Rectangles need a projected CRS.")
+    layer = read_layer(source, fallback, x=x, y=y)
+    if absent := (shapely.is_missing(layer.shapes) | shapely.is_empty(layer.shapes)).sum():
+        warn(f"{layer.name}: skipped {absent:,} feature(s) with no geometry.")
+    if (shapely.get_dimensions(single_parts(layer.shapes)[0]) > 0).any():
+        raise DataError(
+            f"{layer.name} holds lines or polygons, and empty takes points. To keep clear of "
+            f"them, use: binmap rectangle AREA --res DIST --avoid {layer.name}"
+        )
+    xy = shapely.get_coordinates(layer.shapes)
+    if len(xy) > MAX_POINTS:
+        raise DataError(f"{layer.name} has {len(xy):,} points; the limit is {MAX_POINTS:,}.")
+    if not np.isfinite(xy).all():
+        raise DataError(f"{layer.name} has points whose coordinates are not numbers.")
+    if layer.crs is None:
+        if crs is not None:
+            raise DataError(
+                f"{layer.name} has no CRS, so --crs cannot apply. Name it with --src-crs."
+            )
+        warn(f"{layer.name} has no CRS, so sizes in metres are unknown. --src-crs gives it one.")
+        return Points(layer.name, xy, None, layer.files, False)
+    by_default = crs is None and layer.crs.is_geographic
+    if by_default:
+        if not len(xy):
+            raise DataError(f"{layer.name} has no points. Give --crs and --bounds, or add some.")
+        crs = local_crs(layer.crs, *xy.T)
+        log.info(f"Measuring in {crs_name(crs)}, which suits these points. --crs chooses another.")
+    if crs is not None and not same_crs(crs, layer.crs):
+        xy = np.column_stack(transformer(layer.crs, crs).transform(*xy.T))
+        if not np.isfinite(xy).all():
+            raise DataError(f"Some of {layer.name} has no place in {crs_name(crs)}. Check --crs.")
+    return Points(layer.name, xy, crs or layer.crs, layer.files, by_default)

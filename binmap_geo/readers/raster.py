@@ -1,0 +1,204 @@
+"""Bands that GDAL reads."""
+
+import os
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.env import get_gdal_config, set_gdal_config
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.grid import Grid
+from binmap_geo.readers.band import Band, usable_type
+from binmap_geo.readers.classes import Column, class_columns
+from binmap_geo.readers.crs import Fallback
+from binmap_geo.readers.names import parse_name
+
+_CACHE = 48 << 20  # Bytes.
+_HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
+_OPENING = threading.Lock()
+
+
+class NotARaster(DataError):
+    """GDAL found no raster in the file. It may still be a layer of polygons."""
+
+
+def limit_cache(bands: Sequence[Band]) -> None:
+    """Each block is read once, so GDAL's default of 5% of memory would be filled for nothing."""
+    set_gdal_config("GDAL_CACHEMAX", _CACHE + sum(band.block_bytes * band.bands for band in bands))
+
+
+@contextmanager
+def small_cache(bands: Sequence[Band]) -> Iterator[None]:
+    """For one pass over the bands, which are closed after it."""
+    before = get_gdal_config("GDAL_CACHEMAX")
+    limit_cache(bands)
+    try:
+        yield
+    finally:
+        set_gdal_config("GDAL_CACHEMAX", before)
+        for band in bands:
+            band.close()
+
+
+def _open(path: str, shown: str) -> Any:
+    try:
+        # The warning filter is global, so threads take turns.
+        with _OPENING, warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            return rasterio.open(path)
+    except (RasterioError, CPLE_BaseError) as error:
+        raise NotARaster(f"{shown} cannot be read as a raster: {reason(error)}.") from error
+
+
+def _own_crs(dataset: Any) -> CRS | None:
+    if dataset.crs:
+        return CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
+    units = {value.lower() for key, value in dataset.tags().items() if key.endswith("#units")}
+    axes = {key.split("#")[0].lower() for key in dataset.tags() if "#" in key}
+    degrees = {"degrees_east", "degrees_north"} <= units or (
+        axes & {"lon", "longitude"} and axes & {"lat", "latitude"}
+    )
+    return CRS.from_epsg(4326) if degrees and not dataset.transform.is_identity else None
+
+
+def _block(dataset: Any, index: int) -> tuple[int, int]:
+    """A mosaic's own blocks are small. What counts is how its sources are stored."""
+    if dataset.driver == "VRT" and len(dataset.files) > 1:
+        with suppress(NotARaster), _open(dataset.files[1], "") as source:
+            if source.count and source.res == dataset.res:
+                return _block(source, 1)
+    rows, cols = dataset.block_shapes[index - 1]
+    return rows, cols
+
+
+class DatasetBand(Band):
+    """A band of an open dataset. Datasets are not thread-safe, so reads take turns."""
+
+    def __init__(self, dataset: Any, index: int, name: str, fallback: Fallback) -> None:
+        if not 1 <= index <= dataset.count:
+            have = "only band 1" if dataset.count == 1 else f"bands 1 to {dataset.count}"
+            raise DataError(f"{name} has no band {index}: it has {have}. Choose one with -b.")
+        located = dataset.gcps[0] or dataset.rpcs or dataset.tags(ns="GEOLOCATION")
+        if (dataset.transform.is_identity and located) or dataset.transform.is_degenerate:
+            raise DataError(
+                f"{name} has no grid, only control points or the like. "
+                "Warp it onto one first, with gdalwarp or QGIS's Warp (reproject)."
+            )
+        self.name, self.index = name, index
+        self.grid = Grid(dataset.transform, *dataset.shape, fallback.fill(_own_crs(dataset)))
+        self.dtype = usable_type(dataset.dtypes[index - 1], name)
+        nodata = dataset.nodatavals[index - 1]
+        self.nodata = () if nodata is None else (nodata,)
+        self.scale, self.offset = dataset.scales[index - 1], dataset.offsets[index - 1]
+        self.block = _block(dataset, index)
+        self.files = tuple(os.path.abspath(file) for file in dataset.files)
+        self.path, self.bands = dataset.name, dataset.count
+        flags = dataset.mask_flag_enums[index - 1]
+        # A nodata value is quicker to test ourselves, unless a double cannot hold it exactly.
+        by_value = flags == [MaskFlags.nodata] and self.dtype.name not in ("int64", "uint64")
+        self._masked = not (by_value or {MaskFlags.all_valid, MaskFlags.alpha} & set(flags))
+        # GDAL heeds alpha only in some layouts, and never beside a nodata value.
+        kinds = enumerate(dataset.colorinterp, 1)
+        self._alphas = [k for k, kind in kinds if kind == ColorInterp.alpha and k != index]
+        self._dataset, self._turn = dataset, threading.Lock()
+
+    @contextmanager
+    def _handle(self) -> Iterator[Any]:
+        with self._turn:
+            if self._dataset.closed:
+                raise DataError(f"{self.name} was closed before the search. Keep it open.")
+            yield self._dataset
+
+    def read(self, window: Window) -> tuple[Array, Array | None]:
+        box = (window.row, window.bottom), (window.col, window.right)
+        try:
+            with self._handle() as dataset, rasterio.Env():
+                values = dataset.read(self.index, window=box)
+                masks = [dataset.read(k, window=box) == 0 for k in self._alphas]
+                if self._masked:
+                    masks.append(dataset.read_masks(self.index, window=box) == 0)
+        except (RasterioError, CPLE_BaseError) as error:
+            raise DataError(
+                f"{self.name} is truncated or damaged near row {window.row}: {reason(error)}. "
+                "Copy or download it again."
+            ) from error
+        return values.astype(self.dtype, copy=False), np.any(masks, axis=0) if masks else None
+
+    @cached_property
+    def class_columns(self) -> list[Column]:
+        return class_columns(self.path, self.index) if self.files else []
+
+
+class FileBand(DatasetBand):
+    """A band known by its path. Each thread, or worker, opens it for itself."""
+
+    shareable = True
+
+    def __init__(self, source: Any, index: int | None, fallback: Fallback) -> None:
+        name = parse_name(source, ("band", "layername"))
+        band = name.options.get("band", str(1 if index is None else index))
+        if not band.lstrip("-").isdecimal() or index not in (None, int(band)):
+            raise OptionError(f"{name.shown}: give one band number, with |band= or with -b.")
+        path = _choose_variable(name.path, name.shown, name.options.get("layername"))
+        with _open(path, name.shown) as dataset:
+            super().__init__(dataset, int(band), name.shown, fallback)
+        self.path, self._dataset = path, None
+        self.files = tuple(dict.fromkeys([*name.files, *self.files]))
+        self._idle: list[Any] = []
+
+    @contextmanager
+    def _handle(self) -> Iterator[Any]:
+        with self._turn if self.block_bytes >= _HUGE_BLOCK else nullcontext():
+            try:
+                dataset = self._idle.pop()
+            except IndexError:
+                dataset = _open(self.path, self.name)
+            if dataset.shape != (self.grid.rows, self.grid.cols):
+                raise DataError(f"{self.name} has changed since it was opened. Start again.")
+            yield dataset
+            self._idle.append(dataset)
+
+    def close(self) -> None:
+        with suppress(IndexError):
+            while True:
+                self._idle.pop().close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_idle": [], "_turn": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _turn=threading.Lock())
+
+
+def _choose_variable(path: str, shown: str, wanted: str | None) -> str:
+    """The one raster in a file that may hold several."""
+    with _open(path, shown) as dataset:
+        listed = dataset.tags(ns="SUBDATASETS")
+        names = [name for key, name in listed.items() if key.endswith("_NAME")]
+        variables = {name.rsplit(":", 1)[-1].strip('/"'): name for name in names}
+        if dataset.count and wanted is None:
+            return path
+        if dataset.count and not variables:
+            only = dataset.tags(1).get("NETCDF_VARNAME") or dataset.tags().get("IDENTIFIER")
+            variables = {only: path} if only else {}
+    for variable, name in variables.items():
+        if wanted and variable.lower() == wanted.lower():
+            return str(name)
+    if not variables:
+        raise DataError(f"{shown} holds no {'named variables' if wanted else 'raster bands'}.")
+    raise DataError(
+        f"{shown} holds the variables {', '.join(variables)}. "
+        f'Choose one: "{shown.split("|")[0]}|layername={next(iter(variables))}".'
+    )

@@ -1,0 +1,155 @@
+"""A thresholded raster on another grid: a cell passes only if all that overlap it do.
+
+GDAL's resampling skips nodata and judges overlap by bounding boxes, so it cannot promise that.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from binmap_geo.core.cells import NODATA, Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.segments import ON_EDGE, overlay
+from binmap_geo.grid import Grid, transformer
+from binmap_geo.readers.band import Threshold
+from binmap_geo.readers.crs import same_crs
+
+_TILE = (256, 2048)
+_MOST_SOURCE_CELLS = 1 << 24
+_ERROR = 0.01  # Of a working cell: how far off an interpolated corner may be.
+
+
+class _Lattice(NamedTuple):
+    tile: Window
+    knots: Array  # Where every `step`-th corner lies on the source grid.
+    pads: Array  # How far off the corners between them may be.
+    step: int
+
+
+class Regridded:
+    """Tiles are fixed on the working grid, so the size of a strip never changes a cell."""
+
+    def __init__(self, source: Threshold, grid: Grid) -> None:
+        self.source, self.grid, self.own = source, grid, source.band.grid
+        self._convert = None
+        if grid.crs and self.own.crs and not same_crs(grid.crs, self.own.crs):
+            self._convert = transformer(grid.crs, self.own.crs)
+        self._shift = None if self._convert else self._whole_cell_shift()
+        # A tile must span well under half the globe for its longitudes to be unwrapped.
+        quarter = int(grid.period // 4) // 32 * 32
+        self._tile = _TILE[0], min(_TILE[1], max(32, quarter)) if grid.period else _TILE[1]
+
+    def _locate(self, col: Array, row: Array) -> Array:
+        """Where working cell corners lie on the source grid; NaN where they lie nowhere."""
+        x, y = self.grid.to_map(col, row)
+        if self._convert:
+            x, y = self._convert.transform(x, y)
+        lost = ~(np.isfinite(x) & np.isfinite(y))
+        return np.array(self.own.to_cells(np.where(lost, np.nan, x), np.where(lost, np.nan, y)))
+
+    def _whole_cell_shift(self) -> tuple[int, int] | None:
+        """The offset between the grids, if their cells are the same."""
+        corners = np.array([[0, self.grid.cols, 0], [0, 0, self.grid.rows]], float)
+        shifts = self._locate(*corners) - corners
+        if period := self.own.period:
+            apart = shifts[0, 0] + (self.grid.cols - self.own.cols) / 2
+            shifts[0] -= round(apart / period) * period
+        col, row = np.round(shifts[:, 0])
+        return (int(row), int(col)) if abs(shifts - [[col], [row]]).max() < 1e-6 else None
+
+    def _unwrapped(self, knots: Array) -> Array:
+        """Longitudes made continuous across a tile, and brought to the source's side of 180°."""
+        period, known = self.own.period, knots[0][np.isfinite(knots[0])]
+        if period and known.size:
+            middle = known[known.size // 2]
+            middle -= round((middle - self.own.cols / 2) / period) * period
+            knots[0] -= np.round((knots[0] - middle) / period) * period
+        return knots
+
+    def _knots(self, tile: Window) -> _Lattice:
+        for step in (16, 4, 1):
+            rows, cols = (
+                start + np.arange(2 * math.ceil(size / step) + 1) * step / 2
+                for start, size in ((tile.row, tile.rows), (tile.col, tile.cols))
+            )
+            fine = self._unwrapped(self._locate(*np.meshgrid(cols, rows)))
+            knots = fine[:, ::2, ::2]
+            across = abs(fine[:, ::2, 1::2] - (knots[:, :, 1:] + knots[:, :, :-1]) / 2)
+            down = abs(fine[:, 1::2, ::2] - (knots[:, 1:] + knots[:, :-1]) / 2)
+            error = np.maximum(across[:, 1:], across[:, :-1])
+            error += np.maximum(down[:, :, 1:], down[:, :, :-1])
+            cell = np.hypot(*np.diff(knots, axis=2))[1:] / step
+            if (error <= _ERROR * cell).all():
+                break
+        return _Lattice(tile, np.ascontiguousarray(knots), 1.25 * error - ON_EDGE, step)
+
+    def _split(self, part: Window, lattice: _Lattice) -> Iterator[tuple[Window, Window, _Lattice]]:
+        tile, knots, pads, step = lattice
+        rows, cols = (slice(s.start // step, -(-s.stop // step) + 1) for s in part.slices(tile))
+        near = knots[:, rows, cols].reshape(2, -1)
+        near = near[:, np.isfinite(near[0])]
+        if not near.size:
+            return
+        margin = np.nan_to_num(pads).max(axis=(1, 2)) + 1
+        left, top = map(math.floor, near.min(axis=1) - margin)
+        right, bottom = map(math.ceil, near.max(axis=1) + margin)
+        # One cell beyond the source is kept, so that a tile that leaves it is not all alike.
+        bounds = self.own.whole.grown(1, self.own.cols if self.own.wraps else 1)
+        under = Window(top, left, bottom - top, right - left).clipped(bounds)
+        if under.rows * under.cols > _MOST_SOURCE_CELLS and max(part.rows, part.cols) > step:
+            for half in _halves(part):
+                yield from self._split(half, lattice)
+        elif under.rows:
+            yield part, under, lattice
+
+    def parts(self, window: Window) -> Iterator[tuple[Window, Window, _Lattice]]:
+        """Parts of the window that lie on the source, each with the source window under it."""
+        for tile in window.tiles(*self._tile):
+            yield from self._split(tile.clipped(window), self._knots(tile.clipped(self.grid.whole)))
+
+    def states(self, window: Window, notes: set[str]) -> Array:
+        if self._shift is not None:
+            return self.source.states(window.moved(*self._shift), notes)
+        out = np.full((window.rows, window.cols), NODATA, np.uint8)
+        for part, under, (tile, knots, pads, step) in self.parts(window):
+            states = self.source.states(under, notes)
+            if states.min() == states.max() and np.isfinite(pads).all():
+                out[part.slices(window)] = states[0, 0]
+                continue
+            cells = np.empty((part.rows, part.cols), np.uint8)
+            moved = knots - np.array([under.col, under.row])[:, None, None]
+            overlay(cells, part.row - tile.row, part.col - tile.col, moved, pads, step, states)
+            out[part.slices(window)] = cells
+        return out
+
+    def overlaps(self, window: Window) -> bool:
+        """Whether any of the window lies on the source, judged from a lattice on each."""
+        col, row = self._locate(*_samples(window))
+        if self.own.period:
+            col %= self.own.period
+        if ((col > 0) & (col < self.own.cols) & (row > 0) & (row < self.own.rows)).any():
+            return True
+        x, y = self.own.to_map(*_samples(self.own.whole))
+        if self._convert:
+            x, y = self._convert.transform(x, y, direction="INVERSE")
+        known = np.isfinite(x)
+        col, row = self.grid.to_cells(x[known], y[known])
+        col = (col - window.col) % self.grid.period if self.grid.period else col - window.col
+        return bool(
+            ((col > 0) & (col < window.cols) & (row > window.row) & (row < window.bottom)).any()
+        )
+
+
+def _samples(window: Window) -> list[Array]:
+    along = np.linspace(1e-6, 1 - 1e-6, 41)
+    return list(np.meshgrid(window.col + along * window.cols, window.row + along * window.rows))
+
+
+def _halves(part: Window) -> Iterator[Window]:
+    if part.rows >= part.cols:
+        yield from part.strips(-(-part.rows // 2))
+    else:
+        yield part._replace(cols=part.cols // 2)
+        yield Window(part.row, part.col + part.cols // 2, part.rows, part.cols - part.cols // 2)

@@ -1,0 +1,45 @@
+"""Whatever a caller gives as a raster, as a Band."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from binmap_geo.errors import OptionError
+from binmap_geo.readers.band import Band
+from binmap_geo.readers.crs import Fallback, check_possible
+from binmap_geo.readers.memory import array_band, xarray_band
+from binmap_geo.readers.names import is_name
+from binmap_geo.readers.raster import DatasetBand, FileBand
+
+
+def open_band(
+    source: Any, index: int | None, fallback: Fallback, transform: Any = None, nodata: Any = None
+) -> Band:
+    if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "determinant"):
+        source, transform = source
+    is_array = isinstance(source, np.ndarray | list)
+    if transform is not None and not is_array:
+        raise OptionError("transform goes only with a plain array; other rasters have their own.")
+    band: Band
+    if is_array:
+        band = array_band(source, index, transform, fallback)
+    elif is_name(source):
+        band = FileBand(source, index, fallback)
+    elif hasattr(source, "read_masks"):
+        name = os.path.basename(source.name)
+        band = DatasetBand(source, 1 if index is None else index, name, fallback)
+    elif hasattr(source, "dims") and hasattr(source, "dtype"):
+        band = xarray_band(source, index, fallback)
+    else:
+        raise OptionError(
+            f"A {type(source).__name__} is not a raster. "
+            "Give a path, an open dataset, an array with a transform, or a DataArray."
+        )
+    if nodata is not None:
+        band.declare_nodata(nodata)
+    grid = band.grid
+    if grid.crs and grid.crs.is_geographic:  # A projected world map has corners off the Earth.
+        corners = np.reshape(grid.bounds(), (2, 2))
+        check_possible(band.name, grid.crs, corners[:, 0], corners[:, 1], grid.steps[1] / 2)
+    return band

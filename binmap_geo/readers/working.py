@@ -1,0 +1,187 @@
+"""Choosing the working grid, and the window of it to search."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from affine import Affine
+from pyproj import CRS
+
+from binmap_geo import units
+from binmap_geo.core.cells import Window
+from binmap_geo.errors import DataError, OptionError, log
+from binmap_geo.grid import Grid, crs_name, full_turn, metres_per_unit, transformer
+from binmap_geo.readers.crs import check_possible, local_crs, same_crs
+from binmap_geo.readers.layers import Layer
+
+MAX_CELLS = 10**13  # In a raster's own grid.
+MAX_NEW_CELLS = 2 * 10**10  # In a grid made by --res, where a slip of the finger is likelier.
+MAX_SIDE = 10**7
+_SLACK = 1e-6  # Cells. Bounds this close to a cell's edge are on it.
+
+Bounds = tuple[float, float, float, float]
+
+
+class Working(NamedTuple):
+    grid: Grid
+    window: Window
+    corner: tuple[int, int] = (0, 0)
+
+
+def _degrees(res: units.Quantity | None) -> float | None:
+    match = re.fullmatch(rf"({units.NUMBER})\s*(?:deg|°)", str(res).strip().lower())
+    if match and not 0 < float(match[1]) <= 90:
+        raise OptionError(f"--res {res} must be more than zero, and at most 90 degrees.")
+    return float(match[1]) if match else None
+
+
+def _target_crs(
+    name: str, own: CRS | None, box: Bounds, crs: CRS | None, res: units.Quantity | None
+) -> CRS | None:
+    if crs is not None and own is None:
+        raise DataError(f"{name} has no CRS, so --crs cannot reproject it. Name it with --src-crs.")
+    in_metres = res is not None and not _degrees(res) and not units.length(res, "--res").in_cells
+    if crs is None and own and own.is_geographic and in_metres:
+        crs = local_crs(own, np.linspace(box[0], box[2], 9), np.linspace(box[1], box[3], 9))
+        log.info(f"{name} is in degrees, so the grid is in {crs_name(crs)}. --crs chooses another.")
+    return crs or own
+
+
+def _box_in(box: Bounds, own: CRS | None, crs: CRS | None, name: str) -> Bounds:
+    if same_crs(own, crs):
+        return box
+    assert own and crs
+    convert = transformer(own, crs)
+    west, south, east, north = convert.transform_bounds(*box, densify_pts=101)
+    east += full_turn(crs) if west > east else 0
+    if not full_turn(crs):  # The outline of a world map does not enclose its inside.
+        x, y = convert.transform(*np.meshgrid(*np.linspace(box[:2], box[2:], 21).T))
+        west, east = min(west, x.min()), max(east, x.max())
+        south, north = min(south, y.min()), max(north, y.max())
+    if not np.isfinite([west, south, east, north]).all():
+        raise DataError(f"{name} reaches beyond {crs_name(crs)}. Choose an area with --bounds.")
+    return west, south, east, north
+
+
+def _cell_in(crs: CRS | None, metres: float, box: Bounds) -> tuple[float, float]:
+    """The width and height, in the CRS's unit, of a cell that is square on the ground."""
+    along_x, along_y = metres_per_unit(crs, box) if crs else (1, 1)
+    return metres / along_x, metres / along_y
+
+
+def _cell(
+    res: units.Quantity | None, crs: CRS | None, box: Bounds, raster: Grid | None
+) -> tuple[float, float]:
+    if degrees := _degrees(res):
+        if not full_turn(crs):
+            raise OptionError(f"--res {res} is in degrees, but the grid is in {crs_name(crs)}.")
+        return (degrees * full_turn(crs) / 360,) * 2
+    size = units.length("1px" if res is None else res, "--res")
+    if not size.in_cells:
+        if crs is None and re.search("[a-z]$", str(res).strip().lower()):
+            raise OptionError(f"--res {res} needs a CRS. Give --src-crs, or a bare number.")
+        return _cell_in(crs, size.value, box)
+    if raster is None:
+        raise OptionError(f"--res {res}: polygons have no cells. Give a distance, such as 5m.")
+    if same_crs(crs, raster.crs):
+        return raster.steps[0] * size.value, raster.steps[1] * size.value
+    assert raster.crs is not None
+    shorter = min(np.multiply(raster.steps, metres_per_unit(raster.crs, raster.bounds())))
+    return _cell_in(crs, float(f"{shorter:.3g}") * size.value, box)
+
+
+def _covering(box: Bounds, cell: tuple[float, float], crs: CRS | None, said: str) -> Grid:
+    """The whole cells that fit in a box, from its upper-left corner."""
+    cols, rows = (box[2] - box[0]) / cell[0] + _SLACK, (box[3] - box[1]) / cell[1] + _SLACK
+    if min(rows, cols) < 1:
+        raise DataError(f"{said} makes cells larger than the whole area. Give a smaller --res.")
+    if max(rows, cols) > MAX_SIDE:
+        raise _absurd(said, rows, cols, MAX_NEW_CELLS)
+    return Grid(Affine(cell[0], 0, box[0], 0, -cell[1], box[3]), int(rows), int(cols), crs)
+
+
+def _absurd(said: str, rows: float, cols: float, limit: int) -> DataError:
+    return DataError(
+        f"{said} makes a grid of {rows:,.0f} × {cols:,.0f} cells; the limit is {limit:,} cells "
+        f"and {MAX_SIDE:,} a side. Give a larger --res (a bare number is metres; for degrees "
+        "write 0.01deg), or a smaller area with --bounds."
+    )
+
+
+def _padded(grid: Grid, cells: int) -> Working:
+    """A margin round a new grid, so that rules see what lies just outside it."""
+    above = below = cells
+    if turn := full_turn(grid.crs):
+        _, south, _, north = grid.bounds()
+        above = min(cells, max(0, int((turn / 4 - north) / grid.steps[1])))
+        below = min(cells, max(0, int((turn / 4 + south) / grid.steps[1])))
+    beside = 0 if grid.wraps else cells
+    whole = grid.part(Window(-above, -beside, grid.rows + above + below, grid.cols + 2 * beside))
+    return Working(whole, grid.whole.moved(above, beside), (above, beside))
+
+
+def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
+    """The cells that lie wholly inside a box; on a rotated grid, those and some more."""
+    col, row = grid.to_cells(np.array(box[::2] * 2), np.repeat(box[1::2], 2))
+    if grid.period:
+        col -= round((col.mean() - grid.cols / 2) / grid.period) * grid.period
+    top, left = math.ceil(row.min() - _SLACK), math.ceil(col.min() - _SLACK)
+    bottom, right = math.floor(row.max() + _SLACK), math.floor(col.max() + _SLACK)
+    window = Window(top, left, bottom - top, right - left)
+    if grid.wraps and (left < 0 or right > grid.cols):  # Turn the globe to bring it together.
+        shift = left - max(0, grid.cols - window.cols) // 2
+        grid, window = grid.part(grid.whole.moved(0, shift)), window.moved(0, -shift)
+    window = window.clipped(grid.whole)
+    if not window.rows:
+        raise DataError(
+            f"--bounds holds no whole cell of {name}, which spans "
+            f"{' '.join(f'{edge:.10g}' for edge in grid.bounds())} in {crs_name(grid.crs)}."
+        )
+    return Working(grid, window)
+
+
+def working_grid(
+    name: str,
+    first: Grid | Layer,
+    crs: CRS | None,
+    res: units.Quantity | None,
+    bounds: Sequence[float] | None,
+    margin: int,
+) -> Working:
+    """`margin` is how many cells beyond the window any rule might look."""
+    raster = first if isinstance(first, Grid) else None
+    own: Bounds = raster.bounds() if raster else tuple(shapely.total_bounds(first.shapes))  # type: ignore[union-attr]
+    target = _target_crs(name, first.crs, own, crs, res)
+    box = None
+    if bounds is not None:
+        given_in = crs or first.crs
+        box = units.bounds(bounds, bool(full_turn(given_in)))
+        if full_turn(given_in):
+            check_possible("--bounds", given_in, np.array(box[::2]), np.array(box[1::2]), 1)
+        box = _box_in(box, given_in, target, "--bounds")
+    said, limit = name if res is None else f"--res {res}", MAX_NEW_CELLS
+    if raster and res is None and same_crs(target, raster.crs):
+        working, limit = (
+            _cropped(raster, box, name) if box else Working(raster, raster.whole),
+            MAX_CELLS,
+        )
+    elif raster and same_crs(target, raster.crs):
+        grid = _covering(own, _cell(res, target, own, raster), target, said)
+        working = _cropped(grid, box, name) if box else Working(grid, grid.whole)
+    else:
+        if not box and not raster and not same_crs(target, first.crs):
+            assert isinstance(first, Layer) and first.crs and target
+            shapes = shapely.segmentize(first.shapes, max(own[2] - own[0], own[3] - own[1]) / 64)
+            x, y = transformer(first.crs, target).transform(*shapely.get_coordinates(shapes).T)
+            if np.isfinite(x).all() and not full_turn(target):
+                box = x.min(), y.min(), x.max(), y.max()
+        area = box or _box_in(own, first.crs, target, name)
+        grid = _covering(area, _cell(res, target, area, raster), target, said)
+        working = _padded(grid, 0 if raster and not box else margin)
+    _, _, rows, cols = working.window
+    if rows * cols > limit or max(working.grid.rows, cols) > MAX_SIDE + 2 * margin:
+        raise _absurd(said, rows, cols, limit)
+    return working

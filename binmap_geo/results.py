@@ -1,0 +1,56 @@
+"""What searches hand to writers."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.grid import Grid
+from binmap_geo.version import __version__
+
+MAX_FEATURES = 1_000_000
+
+# The key in a GeoDataFrame's `attrs` that holds its layer name, origin and summary.
+ABOUT = "binmap"
+
+
+def origin(command: str, inputs: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
+    """What made a result. Every output records it."""
+    given = plain_options(options)
+    return {"version": __version__, "command": command, "inputs": list(inputs), "options": given}
+
+
+def plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, as values that JSON can hold."""
+    plain = {name: _plain(value) for name, value in options.items()}
+    return {k: v for k, v in plain.items() if v is not None and v is not False and v != []}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, list | tuple) and len(value) <= 100:
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, os.PathLike) or hasattr(value, "to_epsg"):
+        return str(value)
+    return f"<{type(value).__name__}>"
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A raster that is made a strip at a time, in any order. `kind` chooses its style."""
+
+    kind: Literal["mask", "levels", "sides", "coverage"]
+    grid: Grid
+    window: Window
+    dtype: np.dtype
+    nodata: int
+    strips: Iterable[tuple[Window, Array]]
