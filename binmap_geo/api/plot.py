@@ -1,0 +1,89 @@
+"""Pictures for notebooks and `--preview`."""
+
+import math
+import textwrap
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from affine import Affine
+
+from binmap_geo.api.depth import Depth
+from binmap_geo.api.mask import mask_raster
+from binmap_geo.core.cells import Window
+from binmap_geo.errors import BinmapWarning
+from binmap_geo.grid import Grid
+from binmap_geo.readers.crs import Fallback, parse_crs, same_crs
+from binmap_geo.readers.mask import Mask
+from binmap_geo.readers.points import read_points
+from binmap_geo.results import ABOUT, Raster
+from binmap_geo.runners.threads import Runner
+from binmap_geo.writers.preview import Box, View, draw, need_matplotlib
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PIXELS = 1200
+
+
+def _around(box: Box, share: float) -> Box:
+    margin = max(box[2] - box[0], box[3] - box[1]) * share or 1
+    return box[0] - margin, box[1] - margin, box[2] + margin, box[3] + margin
+
+
+def _raster_views(raster: Raster, close_up: Box | None) -> list[View]:
+    """Every few cells of each strip, so that the raster is never held whole."""
+    grid, windows, boxes = raster.grid, [raster.window], [raster.grid.bounds(raster.window)]
+    if close_up:
+        col, row = grid.to_cells(np.array(close_up[::2] * 2), np.repeat(close_up[1::2], 2))
+        top, left = math.floor(row.min()), math.floor(col.min())
+        near = Window(top, left, math.ceil(row.max()) - top, math.ceil(col.max()) - left)
+        if near.clipped(raster.window).rows:
+            windows, boxes = [*windows, near.clipped(raster.window)], [*boxes, close_up]
+    steps = [math.ceil(max(window.rows, window.cols) / _PIXELS) for window in windows]
+    samples: list[list[Any]] = [[] for _ in windows]
+    for strip, values in raster.strips:
+        for window, step, rows in zip(windows, steps, samples, strict=True):
+            if (part := strip.clipped(window)).rows:
+                skip = (window.row - part.row) % step
+                rows.append(values[part.slices(strip)][skip::step, ::step].copy())
+    views = []
+    for window, step, rows, box in zip(windows, steps, samples, boxes, strict=True):
+        cells = np.ma.masked_equal(np.concatenate(rows), raster.nodata)
+        coarse = Grid(grid.part(window).transform @ Affine.scale(step), *cells.shape, grid.crs)
+        views.append(View(box, coarse, cells, raster.kind))
+    return views
+
+
+def _point_views(source: Any, sites: Any, close_up: Box | None) -> tuple[str, Any, list[View]]:
+    about = {} if sites is None else sites.attrs.get(ABOUT, {})
+    options = about.get("origin", {}).get("options", {})
+    fallback = Fallback(parse_crs(options.get("src_crs"), "--src-crs"))
+    crs = None if sites is None else sites.crs
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
+        points = read_points(source, fallback, crs, options.get("x"), options.get("y"))
+    corners = [points.xy, np.reshape(sites.total_bounds, (2, 2))] if close_up else [points.xy]
+    xy = np.concatenate(corners) if len(points.xy) or close_up else np.zeros((1, 2))
+    boxes = [_around((*xy.min(axis=0), *xy.max(axis=0)), 0.03), *([close_up] if close_up else [])]
+    return points.name, points.crs, [View(box, points=points.xy) for box in boxes]
+
+
+def plot(ground: Any, sites: Any = None) -> "Figure":
+    """A matplotlib figure of a Mask, a result of `nesting_depth`, or points, with any sites."""
+    need_matplotlib()
+    recipe = ground._recipe if isinstance(ground, Mask | Depth) else None
+    close_up = None
+    if sites is not None:
+        if recipe and recipe.grid.crs and sites.crs and not same_crs(sites.crs, recipe.grid.crs):
+            sites = sites.to_crs(recipe.grid.crs)
+        sites = sites[sites.geometry.notna()]
+        sites = sites.sort_values(["rank", "area_m2"], ascending=[True, False], kind="stable")
+        close_up = _around(sites.geometry.iloc[0].bounds, 0.35) if len(sites) else None
+    if recipe is None:
+        return draw(*_point_views(ground, sites, close_up), sites)
+    raster = ground._raster() if isinstance(ground, Depth) else mask_raster(Runner(recipe))
+    title = textwrap.fill(
+        " ".join([recipe.name, *recipe.labels]), 80, max_lines=3, break_on_hyphens=False
+    )
+    return draw(title, recipe.grid.crs, _raster_views(raster, close_up), sites)

@@ -1,0 +1,1 @@
+"""How strips get processed: on threads, or on a Dask cluster."""

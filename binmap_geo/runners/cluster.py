@@ -1,0 +1,133 @@
+"""Passes over a mask on Dask. Workers read their own strips, and send back small summaries."""
+
+import logging
+import socket
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from binmap_geo.core.pool import thread_count
+from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.readers.mask import Recipe, Tally
+from binmap_geo.readers.raster import NotARaster, limit_cache
+from binmap_geo.runners.threads import Job, Runner, Work, do_job
+from binmap_geo.version import __version__
+
+_CONNECT_SECONDS = 3
+_WORKER_SECONDS = 30
+
+
+def _arrive(recipe: Recipe, version: str) -> Recipe:
+    if version != __version__:
+        raise DataError(f"A worker has binmap-geo {__version__}, not {version}. Install the same.")
+    return recipe
+
+
+def _on_worker(recipe: Recipe, work: Work, job: Job) -> tuple[Any, Tally]:
+    limit_cache(recipe.bands)
+    try:
+        return do_job(recipe, work, *job)
+    except NotARaster as error:
+        raise DataError(
+            f"A worker on {socket.gethostname()} cannot see an input. Every worker needs the same "
+            f"path or URL. {error}"
+        ) from None
+    finally:
+        recipe.close()
+
+
+class ClusterRunner(Runner):
+    remote = True
+
+    def __init__(self, recipe: Recipe, client: Any) -> None:
+        super().__init__(recipe)
+        self._client = client
+        # A task, not scattered data, so that Dask can make it again if its worker dies.
+        self._shared = client.submit(_arrive, recipe, __version__, pure=False)
+
+    def _wait(self, future: Any) -> Any:
+        idle = 0
+        while idle < _WORKER_SECONDS:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                idle = 0 if self._client.nthreads() else idle + 1
+        raise DataError(f"The Dask cluster has had no workers for {idle} s. Start some.")
+
+    def _results(self, work: Work, jobs: list[Job]) -> Iterator[tuple[Any, Tally]]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        name = f"binmap-{uuid.uuid4().hex}"
+        ahead: deque[Any] = deque()
+        try:
+            most = 4 * max(1, sum(self._client.nthreads().values()))
+            for k, job in enumerate(jobs):
+                # Bound beforehand, because Dask would take named tuples apart.
+                task = _Task(work, job)
+                ahead.append(self._client.submit(task, self._shared, key=(name, k)))
+                if len(ahead) > most:
+                    yield self._wait(ahead.popleft())
+            while ahead:
+                yield self._wait(ahead.popleft())
+        except (KilledWorker, CancelledError, OSError, ImportError) as error:
+            raise DataError(
+                f"The Dask cluster could not finish: {reason(error)}. Check that its workers "
+                "have binmap-geo installed and enough memory."
+            ) from error
+
+
+class _Task:
+    def __init__(self, work: Work, job: Job) -> None:
+        self.work, self.job = work, job
+
+    def __call__(self, recipe: Recipe) -> tuple[Any, Tally]:
+        return _on_worker(recipe, self.work, self.job)
+
+
+def _connect(scheduler: Any, threads: int | None, stack: ExitStack) -> Any:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise OptionError("--scheduler needs Dask. Install binmap-geo's extra: cluster.") from None
+    if scheduler == "local":
+        cluster = LocalCluster(
+            n_workers=thread_count(threads),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+        return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    if threads is not None:
+        raise OptionError("--threads does not apply to a running cluster: its workers decide.")
+    if isinstance(scheduler, Client):
+        return scheduler
+    if not isinstance(scheduler, str) or ":" not in scheduler:
+        raise OptionError(f"--scheduler {scheduler} must be local, or an address: tcp://HOST:PORT.")
+    try:
+        return stack.enter_context(
+            Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        )
+    except (OSError, ValueError, TypeError) as error:
+        raise DataError(
+            f"No Dask scheduler answers at {scheduler}. Check the address and that it is "
+            "running, or use --scheduler local."
+        ) from error
+
+
+@contextmanager
+def running(recipe: Recipe, threads: int | None, scheduler: Any) -> Iterator[Runner]:
+    """A runner on threads, or on the cluster that `scheduler` names."""
+    if scheduler is None:
+        yield Runner(recipe, threads)
+        return
+    for band in recipe.bands:
+        if not band.shareable:
+            raise OptionError(f"Workers cannot read {band.name}. With a scheduler, give a path.")
+    with ExitStack() as stack:
+        yield ClusterRunner(recipe, _connect(scheduler, threads, stack))

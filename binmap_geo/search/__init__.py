@@ -1,0 +1,1 @@
+"""One module a question. Each feeds strips to `core`, and returns frames and rasters."""

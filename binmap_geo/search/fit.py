@@ -1,0 +1,89 @@
+"""Footprints of a given size, along the grid."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from binmap_geo.core.board import Board, column_extents
+from binmap_geo.core.cells import Window
+from binmap_geo.core.columns import runs_down
+from binmap_geo.core.fit import cover, place
+from binmap_geo.core.jit import Array
+from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
+from binmap_geo.core.spacing import spread
+from binmap_geo.search.goals import block_spans
+from binmap_geo.search.sites import Site
+
+
+class Footprint(NamedTuple):
+    width: float
+    height: float
+    metric: Metric
+    turns: tuple[bool, ...] = (False,)  # The ways it may lie; True is a quarter turn.
+
+    def in_cells(self, band: Window) -> Array:
+        """(rows, cols, turned) for each way, at each top row of a band. Sizes round up."""
+        ys, widths = self.metric.ys, self.metric.widths
+        tops = np.arange(band.row, band.row + 1 if self.metric.uniform else band.bottom)
+        ways = []
+        for turned in self.turns:
+            width, height = (self.height, self.width) if turned else (self.width, self.height)
+            bottoms = np.maximum(np.searchsorted(ys, ys[tops] + height * (1 - TOLERANCE)), tops + 1)
+            narrower = np.minimum(widths[tops], widths[np.minimum(bottoms, len(ys) - 1)])
+            cols = np.clip(cells_to_cover(width, narrower), 1, band.cols + 1)
+            ways.append(np.column_stack([bottoms - tops, cols, np.full(len(tops), turned)]))
+        return np.stack(ways, axis=1)
+
+
+def _stretches(
+    board: Board, footprint: Footprint, singly: bool
+) -> Iterator[tuple[int, Array, Array]]:
+    """Runs of rows with the same footprints: the top row, the runs down, and those footprints."""
+    for (cells, top, _, below), band in zip(board, board.bands, strict=True):
+        down, ways = runs_down(cells, below), footprint.in_cells(band)
+        (changes,) = np.nonzero((ways[1:] != ways[:-1]).any(axis=(1, 2)))
+        starts = range(band.rows) if singly else [0, *(changes + 1)]
+        for start, stop in zip(starts, [*starts[1:], band.rows], strict=True):
+            own = np.array(sorted(ways[min(start, len(ways) - 1)].tolist()))  # Fewest rows first.
+            yield top + int(start), down[start:stop], own
+
+
+def _shadows(top: int, ways: Array, spacing: float, metric: Metric, cols: int) -> Array:
+    rows_left = len(metric.ys) - 1 - top
+    taken = [
+        spread(block_spans(Window(top, 0, min(rows, rows_left), width)), metric, spacing)
+        for rows, width, _ in ways
+    ]
+    margin = min(cols, -min(int(spans[:, 1].min()) for spans in taken))
+    span = int(ways[:, 1].max()) + 2 * margin
+    return np.array([column_extents(spans, -margin, span)[1] - top + 1 for spans in taken])
+
+
+def place_all(
+    board: Board, footprint: Footprint, spacing: float, spacing_metric: Metric, most: int
+) -> list[Site]:
+    window = board.bits.window
+    free_from = np.zeros(window.cols, np.int64)
+    sites: list[Site] = []
+    singly = spacing > 0 and not spacing_metric.uniform
+    for top, down, ways in _stretches(board, footprint, singly):
+        if down.max() < ways[0, 0]:
+            continue
+        out = np.empty((min(most - len(sites), down.size), 3), np.int64)
+        shadows = _shadows(top, ways, spacing, spacing_metric, window.cols)
+        sizes = ways.tolist()
+        for row, col, k in out[: place(down, top, ways, shadows, free_from, out)].tolist():
+            rows, cols, turned = sizes[k]
+            sites.append(Site(Window(row, col + window.col, rows, cols), turned=bool(turned)))
+        if len(sites) == most:
+            break
+    return sites
+
+
+def coverage(board: Board, footprint: Footprint) -> Iterator[tuple[Window, Array]]:
+    """The cells that the footprint could cover, wherever it is put."""
+    window = board.bits.window
+    covered_to = np.zeros(window.cols, np.int64)
+    for top, down, ways in _stretches(board, footprint, False):
+        yield window._replace(row=top, rows=len(down)), cover(down, top, ways, covered_to)

@@ -1,0 +1,94 @@
+"""The areas that each get their own answer: the whole mask, each zone, or each patch."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from binmap_geo.core.board import Bitmap, bounding_window
+from binmap_geo.core.cells import Window
+from binmap_geo.core.components import Components, part_of
+from binmap_geo.core.jit import Array
+from binmap_geo.core.runs import fill_spans
+from binmap_geo.core.segments import wholly_inside
+from binmap_geo.errors import DataError
+from binmap_geo.progress import track
+from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
+from binmap_geo.readers.layers import Layer, polygons_only, read_layer
+from binmap_geo.readers.mask import Recipe
+from binmap_geo.readers.outlines import outline
+from binmap_geo.results import MAX_FEATURES
+
+
+class Region(NamedTuple):
+    window: Window
+    strips: Callable[[], Iterable[Array]]  # Its suitable cells, from the top.
+
+
+def stored(region: Region) -> Region:
+    """The same cells, read once and then kept at one bit each."""
+    bits = Bitmap(region.window, region.strips())
+    return Region(region.window, lambda: map(bits.read, region.window.strips()))
+
+
+def read_zones(source: Any, recipe: Recipe) -> Layer:
+    fallback = Fallback(parse_crs(recipe.options.get("src_crs"), "--src-crs"))
+    layer = read_layer(source, fallback, attributes=True, bare_crs=recipe.grid.crs)
+    check_both_or_neither(layer.name, layer.crs, recipe.grid.crs, recipe.name)
+    return polygons_only(layer, "--per-zone")
+
+
+def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Iterator[Region | None]:
+    """One for each feature; None where it holds no cell."""
+    shapes = outline(zones, recipe.grid, recipe.window.grown(1, 1))
+    rings, owners = shapes.rings, shapes.owners[shapes.in_ring]
+    starts = np.searchsorted(owners, np.arange(len(zones.shapes) + 1))
+    bits = Bitmap(whole.window, whole.strips())
+
+    def inside(window: Window, own: Array) -> Iterator[Array]:
+        for strip in window.strips():
+            yield wholly_inside(strip, own, shapes.error) & bits.read(strip)
+
+    for k in track(range(len(zones.shapes)), len(zones.shapes), "Zones"):
+        own, window = rings[starts[k] : starts[k + 1]], Window(0, 0, 0, 0)
+        if len(own):
+            left, top = map(int, np.floor(own[:, :2].min(axis=0)))
+            right, bottom = map(int, np.ceil(own[:, :2].max(axis=0)))
+            window = Window(top, left, bottom - top, right - left).clipped(whole.window)
+        yield Region(window, partial(inside, window, own)) if window.rows else None
+
+
+def find_patches(region: Region) -> Components:
+    """Cells that share an edge are one patch. No site can pass through a mere corner."""
+
+    def parts() -> Iterator[Any]:
+        top = region.window.row
+        for cells in region.strips():
+            strip = region.window._replace(row=top, rows=len(cells))
+            yield part_of(cells, strip, region.window, eight=False)
+            top = strip.bottom
+
+    return Components(parts(), eight=False)
+
+
+def region_of(spans: Array) -> Region:
+    window = bounding_window(spans)
+
+    def strips() -> Iterator[Array]:
+        for strip in window.strips():
+            cells = np.zeros((strip.rows, strip.cols), np.uint8)
+            fill_spans(cells, spans, strip.row, strip.col, 1)
+            yield cells
+
+    return Region(window, strips)
+
+
+def patch_regions(whole: Region) -> Iterator[Region]:
+    patches = find_patches(whole)
+    if len(patches) > MAX_FEATURES:
+        raise DataError(
+            f"--per-patch would list {len(patches):,} patches; the limit is {MAX_FEATURES:,}. "
+            "Use --bounds, or remove the small ones with --setback."
+        )
+    return map(region_of, track(patches.each(), len(patches), "Patches"))

@@ -1,0 +1,86 @@
+"""Solid squares, diamonds and rectangles: the best one, or several in greedy order."""
+
+from collections.abc import Iterator
+
+from binmap_geo.core.board import Board, runs_around, strip_ends
+from binmap_geo.core.cells import Found, Window, best_of
+from binmap_geo.core.jit import Array
+from binmap_geo.core.spacing import spread
+from binmap_geo.grid import Grid
+from binmap_geo.runners.threads import Runner, suitable
+from binmap_geo.search.goals import Goal, Wishes
+from binmap_geo.search.regions import Region
+from binmap_geo.search.sites import Site
+
+
+def taken_by(window: Window, goal: Goal, wishes: Wishes, grid: Grid) -> Array:
+    """The spans that a site and its spacing deny to later ones."""
+    spans = goal.spans(window)
+    if not wishes.spacing:
+        return spans
+    return spread(spans, grid.metric_for(wishes.spacing), wishes.spacing.value)
+
+
+def _greedy(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> Iterator[Found]:
+    """Each band remembers its best. A pick can only lower that, so a band that it spoils is
+    searched again only when its old value comes to the top."""
+    board = Board(region.window, region.strips(), goal.counter)
+
+    def search(k: int) -> Found | None:
+        return _placed(goal.in_band(*board.band(k)), region.window)
+
+    bests = {k: found for k in range(len(board.bands)) if (found := search(k))}
+    spoiled: set[int] = set()
+    while bests:
+        k = min(bests, key=lambda k: bests[k].order)
+        if k in spoiled:
+            spoiled.remove(k)
+            del bests[k]
+            if found := search(k):
+                bests[k] = found
+            continue
+        yield bests[k]
+        changed = board.remove(taken_by(bests[k].window, goal, wishes, grid))
+        spoiled |= {k for k, found in bests.items() if found.window.clipped(changed).rows}
+
+
+def _placed(found: Found | None, within: Window) -> Found | None:
+    return found and Found(found.value, found.window.moved(0, within.col))
+
+
+def pick_solid(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> list[Site]:
+    if wishes.top == 1:
+        found = _placed(goal.scan(region.strips(), region.window), region.window)
+        return while_large_enough(iter([found] if found else []), goal, wishes, grid)
+    return while_large_enough(_greedy(region, goal, wishes, grid), goal, wishes, grid)
+
+
+def while_large_enough(
+    picks: Iterator[Found], goal: Goal, wishes: Wishes, grid: Grid
+) -> list[Site]:
+    sites = []
+    for _, found in zip(range(wishes.top), picks, strict=False):
+        if not goal.large_enough(found.window, wishes, grid):
+            break
+        sites.append(Site(found.window))
+    return sites
+
+
+def _ends(states: Array, strip: Window, counter: type) -> Array:
+    return strip_ends(suitable(states), counter)
+
+
+def runs_between_strips(runner: Runner, counter: type) -> tuple[Array, Array]:
+    """A first pass, after which each strip can be searched alone."""
+    ends = runner.each(_ends, [counter] * len(runner.strips), label="Measuring")
+    return runs_around(list(ends), runner.strips)
+
+
+def _in_strip(states: Array, strip: Window, goal: Goal, above: Array, below: Array) -> Found | None:
+    return _placed(goal.in_band(suitable(states), strip.row, above, below), strip)
+
+
+def pick_on_cluster(runner: Runner, goal: Goal, wishes: Wishes) -> list[Site]:
+    above, below = runs_between_strips(runner, goal.counter)
+    found = best_of(runner.each(_in_strip, [goal] * len(above), above, below))
+    return while_large_enough(iter([found] if found else []), goal, wishes, runner.recipe.grid)

@@ -1,0 +1,1 @@
+"""Results as files: vector layers, GeoTIFFs, QGIS styles and previews."""

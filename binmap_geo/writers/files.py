@@ -1,0 +1,74 @@
+"""Outputs are checked before the work, made in a hidden folder, and moved into place whole."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from binmap_geo.errors import BinmapError, OptionError, OutputError, reason
+
+
+def output_path(given: Any, suffixes: Iterable[str]) -> Path:
+    """With links followed, so that it is their target that gets replaced."""
+    path, suffixes = Path(given).expanduser(), list(suffixes)
+    if path.suffix.lower() not in suffixes:
+        raise OptionError(f"{given}: this output's name must end in {' or '.join(suffixes)}.")
+    linked = Path(os.path.realpath(path))
+    return linked if linked.suffix.lower() == path.suffix.lower() else path.absolute()
+
+
+def same_file(a: Any, b: Any) -> bool:
+    try:
+        return os.path.samefile(a, b)
+    except OSError:
+        return os.path.realpath(a) == os.path.realpath(b)
+
+
+def check_writable(path: Path) -> None:
+    with staging(path):
+        if path.is_dir():
+            raise OutputError(f"{path} is a folder. Give a file name.")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise OutputError(f"{path} is read-only. Choose another name.")
+
+
+def check_file(path: Path, overwrite: bool, inputs: Iterable[str]) -> None:
+    check_writable(path)
+    if any(same_file(path, file) for file in inputs):
+        raise OutputError(f"{path} is an input, so it cannot be replaced. Choose another name.")
+    if path.exists() and not overwrite:
+        raise OutputError(f"{path} exists. Choose another name, or pass --overwrite.")
+
+
+@contextmanager
+def staging(path: Path) -> Iterator[Path]:
+    """An empty folder beside `path`. Whatever goes wrong in it is reported as an OutputError."""
+    if not os.path.isdir(path.parent):
+        raise OutputError(f"{path} cannot be written: the folder {path.parent} does not exist.")
+    try:
+        with tempfile.TemporaryDirectory(
+            prefix=".binmap-", dir=path.parent, ignore_cleanup_errors=True
+        ) as folder:
+            yield Path(folder)
+    except BinmapError:
+        raise
+    except Exception as error:
+        library = type(error).__module__.split(".")[0]
+        if isinstance(error, OSError) or library in ("sqlite3", "rasterio", "pyogrio"):
+            raise OutputError(f"{path} cannot be written: {reason(error)}.") from error
+        raise
+
+
+def publish(made: Path, path: Path, stale: Iterable[str] = ()) -> None:
+    """Move a file and its side files into place, the file itself last."""
+    for suffix in stale:
+        path.with_name(path.stem + suffix).unlink(missing_ok=True)
+    for side in sorted(made.parent.iterdir()):
+        if side != made:
+            named = side.name.replace(made.name, path.name, 1)  # As in made.tif.aux.xml.
+            side.replace(
+                path.with_name(named) if named != side.name else path.with_suffix(side.suffix)
+            )
+    made.replace(path)

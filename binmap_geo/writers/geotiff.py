@@ -1,0 +1,137 @@
+"""Rasters as tiled, compressed GeoTIFFs, with exact statistics, overviews and a style."""
+
+import json
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array, kernel
+from binmap_geo.errors import OutputError
+from binmap_geo.readers.raster import small_cache
+from binmap_geo.results import Raster
+from binmap_geo.writers.files import check_file, output_path, publish, staging
+from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
+
+_TILE = 256
+_OVERVIEWS_FROM = 2048  # Cells a side.
+
+
+def check_raster(given: Any, overwrite: bool, inputs: Iterable[str]) -> Path:
+    path = output_path(given, (".tif", ".tiff"))
+    check_file(path, overwrite, inputs)
+    return path
+
+
+@kernel
+def _add_statistics(values: Array, nodata: int, totals: Array) -> None:
+    """`totals` holds the count, sum, sum of squares, least and greatest."""
+    missing, zero = values.dtype.type(nodata), values.dtype.type(0)
+    for i in range(len(values)):
+        row = values[i]
+        count = total = squares = np.uint64(0)
+        least, most = values.dtype.type(np.iinfo(values.dtype).max), zero
+        for j in range(row.size):
+            known = row[j] != missing
+            value = row[j] if known else zero
+            count += np.uint64(known)
+            total += np.uint64(value)
+            squares += np.uint64(value) * np.uint64(value)
+            least, most = min(least, row[j] if known else least), max(most, value)
+        totals[0] += count
+        totals[1] += total
+        totals[2] += squares
+        totals[3], totals[4] = min(totals[3], least), max(totals[4], most)
+
+
+def _statistics(totals: Array, cells: int) -> dict[str, float]:
+    count, total, squares, least, most = totals.tolist()
+    if not count:
+        return {}
+    mean = total / count
+    spread = max(squares / count - mean**2, 0) ** 0.5
+    values = least, most, mean, spread, 100 * count / cells
+    names = "MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT"
+    return {f"STATISTICS_{name}": value for name, value in zip(names, values, strict=True)}
+
+
+def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
+    """Whole rows of tiles. A compressed tile that is written twice takes twice the space."""
+    whole = Window(0, 0, raster.window.rows, raster.window.cols)
+    waiting: dict[Window, tuple[Array, int]] = {}
+    for strip, values in raster.strips:
+        strip = strip.moved(-raster.window.row, -raster.window.col)
+        for tiles in (tiles.clipped(whole) for tiles in strip.tiles(_TILE, whole.cols)):
+            part = tiles.clipped(strip)
+            rows, filled = waiting.pop(tiles, None) or (np.empty(tiles[2:], raster.dtype), 0)
+            rows[part.slices(tiles)] = values[part.slices(strip)]
+            if filled + part.rows == tiles.rows:
+                yield tiles, rows
+            else:
+                waiting[tiles] = rows, filled + part.rows
+
+
+def _fill(file: Any, raster: Raster, origin: dict[str, Any]) -> int:
+    """Write everything, and return the greatest value."""
+    totals = np.array([0, 0, 0, np.inf, 0])
+    if raster.kind in ("mask", "coverage"):  # For programs that do not read QGIS's styles.
+        legend = raster_legend(raster.kind, 1)
+        file.write_colormap(1, {value: tuple(bytes.fromhex(c[1:])) for value, c, _ in legend})
+    for tiles, values in _tile_rows(raster):
+        _add_statistics(values, raster.nodata, totals)
+        file.write(values[None], window=((tiles.row, tiles.bottom), (0, tiles.cols)))
+    file.update_tags(BINMAP=json.dumps(origin))
+    file.update_tags(1, **_statistics(totals, file.height * file.width))
+    if max(file.shape) > _OVERVIEWS_FROM:
+        file.build_overviews([2**k for k in range(1, (max(file.shape) // 256).bit_length())])
+    return int(totals[4])
+
+
+def _check_whole(made: Path, path: Path) -> None:
+    """GDAL does not report a disk that fills while it closes a file, so look for every tile."""
+    size = made.stat().st_size
+    with rasterio.open(made) as file:
+        for (row, col), _ in file.block_windows(1):
+            start, length = (
+                int(file.get_tag_item(f"BLOCK_{item}_{col}_{row}", "TIFF", bidx=1) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            if not length or start + length > size:
+                raise OutputError(f"{path} cannot be written whole. Is the disk full?")
+
+
+def write_raster(raster: Raster, path: Path, origin: dict[str, Any], threads: int) -> None:
+    """`path` comes from `check_raster`."""
+    grid = raster.grid.part(raster.window)
+    with staging(path) as folder, small_cache([]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        made = folder / "made.tif"
+        with (
+            rasterio.Env(GDAL_NUM_THREADS=str(threads), GDAL_TIFF_OVR_BLOCKSIZE=_TILE),
+            rasterio.open(
+                made,
+                "w",
+                driver="GTiff",
+                height=grid.rows,
+                width=grid.cols,
+                count=1,
+                dtype=raster.dtype,
+                nodata=raster.nodata,
+                crs=grid.crs and grid.crs.to_wkt(),
+                transform=grid.transform,
+                tiled=True,
+                blockxsize=_TILE,
+                blockysize=_TILE,
+                compress="deflate",
+                bigtiff="if_safer",
+            ) as file,
+        ):
+            largest = _fill(file, raster, origin)
+        _check_whole(made, path)
+        stage_sidecar(raster_style(raster.kind, largest, origin), made, path)
+        publish(made, path, [path.suffix + old for old in (".aux.xml", ".ovr", ".msk")])
