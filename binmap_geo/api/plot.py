@@ -50,7 +50,8 @@ def _raster_views(raster: Raster, close_up: Box | None) -> list[View]:
     views = []
     for window, step, rows, box in zip(windows, steps, samples, boxes, strict=True):
         cells = np.ma.masked_equal(np.concatenate(rows), raster.nodata)
-        coarse = Grid(grid.part(window).transform @ Affine.scale(step), *cells.shape, grid.crs)
+        transform = grid.part(window).transform @ Affine.scale(step)
+        coarse = Grid(transform, cells.shape[0], cells.shape[1], grid.crs)
         views.append(View(box, coarse, cells, raster.kind))
     return views
 
@@ -79,7 +80,7 @@ def plot(ground: Any, sites: Any = None) -> "Figure":
             sites = sites.to_crs(recipe.grid.crs)
         sites = sites[sites.geometry.notna()]
         sites = sites.sort_values(["rank", "area_m2"], ascending=[True, False], kind="stable")
-        close_up = _around(sites.geometry.iloc[0].bounds, 0.35) if len(sites) else None
+        close_up = _around(sites.geometry.iloc[0].bounds, 0.25) if len(sites) else None
     if recipe is None:
         return draw(*_point_views(ground, sites, close_up), sites)
     raster = ground._raster() if isinstance(ground, Depth) else mask_raster(Runner(recipe))

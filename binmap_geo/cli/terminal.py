@@ -79,7 +79,7 @@ def _reporting(quiet: bool, verbose: bool) -> Iterator[None]:
             stack.callback(log.removeHandler, notes)
             log.setLevel(logging.INFO)
             log.propagate = False
-            report = None
+            report: Any = None
             if os.environ.get("BINMAP_PROGRESS") == "lines":
                 report = _progress_lines
             elif sys.stderr.isatty():

@@ -93,7 +93,7 @@ def as_cells(grid: Array) -> Array:
     grid = np.asarray(np.ma.filled(grid, 0))
     if grid.dtype.itemsize > 1:
         grid = (grid != 0) & (grid == grid) if grid.dtype.kind in "fcO" else grid != 0
-    return np.require(grid, requirements="CW").view(np.uint8)
+    return np.require(grid, requirements=["C", "W"]).view(np.uint8)
 
 
 def strips_of(grid: Array) -> Iterator[Array]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from binmap_geo.core.cells import Found, Window, as_cells, as_grid
 from binmap_geo.core.columns import advance, runs_down
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 
 
 def diamond_at(side: int, row: int, col: int) -> Found | None:
@@ -35,7 +35,7 @@ def _scan(strip: Array, top: int, sides: Array, best: Array) -> None:
             col = 0
             while older[col] != largest:
                 col += 1
-            best[0], best[1], best[2] = largest, top + i - 2 * (np.int64(largest) - 1), col
+            best[0], best[1], best[2] = largest, top + i - 2 * (wide(largest) - 1), col
 
 
 def scan_diamonds(strips: Iterable[Array], top: int, cols: int, counter: type) -> Found | None:
@@ -75,7 +75,7 @@ def _best_centre(reach: Array) -> tuple[int, int, int]:
                 side, row, col = side + 1, i, j
                 j = max(j, side)
             else:
-                j = q + side - np.int64(reach[i, q]) + 1
+                j = q + side - wide(reach[i, q]) + 1
     return side, row, col
 
 
@@ -92,11 +92,11 @@ def diamond_sides(strip: Array, above: Array, below: Array) -> Array:
     for row in sides:
         side = 0
         for j in range(row.size):
-            side = min(side + 1, np.int64(row[j]))
+            side = min(side + 1, wide(row[j]))
             row[j] = side
         side = 0
         for j in range(row.size - 1, -1, -1):
-            side = min(side + 1, np.int64(row[j]))
+            side = min(side + 1, wide(row[j]))
             row[j] = side
     return sides
 

@@ -221,7 +221,7 @@ def _checked(xy: ArrayLike, bounds: ArrayLike) -> tuple[Array, Box]:
     if not np.isfinite(points).all():
         raise OptionError("Some points have a coordinate that is NaN or infinite.")
     if edges.shape != (4,) or not np.isfinite(edges).all() or (edges[:2] > edges[2:]).any():
-        raise OptionError(f"Expected bounds as (xmin, ymin, xmax, ymax), but got {bounds}.")
+        raise OptionError(f"Expected bounds as (xmin, ymin, xmax, ymax), but got {bounds!r}.")
     points, domain = points.reshape(-1, 2), Box(*edges.tolist())
     x, y = points.T
     inside = (x > domain.xmin) & (x < domain.xmax) & (y > domain.ymin) & (y < domain.ymax)

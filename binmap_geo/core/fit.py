@@ -7,7 +7,7 @@ suitable cells downwards.
 import numpy as np
 
 from binmap_geo.core.columns import find_run
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 
 
 @kernel
@@ -27,7 +27,7 @@ def place(
         for j in range(n):
             room[j] = down[i, j] if free_from[j] <= top + i else 0
         starts[:] = -1
-        col = np.intp(0)
+        col = wide(0)
         while True:
             for k in range(len(footprints)):
                 if starts[k] < col:
@@ -58,7 +58,7 @@ def cover(down: Array, top: int, footprints: Array, covered_to: Array) -> Array:
     for i in range(len(down)):
         for k in range(len(footprints)):
             rows, cols = footprints[k, 0], footprints[k, 1]
-            j = find_run(down[i], np.intp(0), rows, cols)
+            j = find_run(down[i], wide(0), rows, cols)
             while j >= 0:
                 while j < down.shape[1] and down[i, j] >= rows:
                     covered_to[j] = max(covered_to[j], top + i + rows)

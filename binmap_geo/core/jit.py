@@ -8,12 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
 from binmap_geo.errors import log
 
 Array = NDArray[Any]
+
+# In a kernel, this makes a plain integer of a narrow counter or of a literal. numba would
+# otherwise mix unsigned with signed into a float, or compile a callee again for the literal.
+wide: Any = np.int64
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from binmap_geo.core.cells import NODATA, SUITABLE, Found, Window
 from binmap_geo.core.diamond import diamond_at
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.errors import OptionError
 
 PATTERNS = ("solid", "uniform", "chessboard", "identity")
@@ -126,7 +126,7 @@ def _own_squares(strip: Array, f_rm: Any, f_dm: Any, f_best: Any, state: Array) 
     for i in range(m - 1, -1, -1):
         a_diagonal = best_diagonal = room_diagonal = rm = 0
         for j in range(n - 1, -1, -1):
-            a = np.int64(strip[i, j])
+            a = wide(strip[i, j])
             a_down, best_down, room_down = cells[j], best[j], room[j]
             if a > SUITABLE:
                 cells[j] = best[j] = dm[j] = room[j] = rm = 0
@@ -152,7 +152,7 @@ def _own_diamonds(strip: Array, top: int, f_d: Any, state: Array) -> Array:
         now, last = state[(top + i) & 1], state[(top + i + 1) & 1]
         cells, d, room = last[0], last[1], last[2]
         for j in range(1, n + 1):
-            a = np.int64(strip[i, j - 1])
+            a = wide(strip[i, j - 1])
             if a > SUITABLE:
                 now[0, j] = now[1, j] = now[2, j] = 0
             else:

@@ -11,7 +11,7 @@ import numpy as np
 
 from binmap_geo.core.cells import Found, Window
 from binmap_geo.core.columns import find_run
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.core.metric import TOLERANCE, Metric
 
 _LESS, _MORE = 1 - TOLERANCE, 1 + TOLERANCE
@@ -135,7 +135,7 @@ def _advance(old: Array, row: Array, new: Array) -> int:
     for j in range(row.size):
         new[j] = old[j] + 1 if row[j] else 0
         tallest = max(tallest, zero if row[j] else old[j])
-    return np.int64(tallest)
+    return wide(tallest)
 
 
 @kernel
@@ -148,11 +148,11 @@ def _blocks(heights: Array, tallest: int, need: Array, stack: Array, found: Arra
     count = 0
     for band in range(need.shape[0]):
         low, width = need[band, 0], need[band, 1]
-        start = find_run(heights, np.intp(0), low, width)
+        start = find_run(heights, wide(0), low, width)
         while start >= 0:
             depth, j = 0, start
             while True:
-                here = np.int64(heights[j]) if j < heights.size and heights[j] >= low else 0
+                here = wide(heights[j]) if j < heights.size and heights[j] >= low else 0
                 left = j
                 while depth and stack[depth - 1, 0] > here:
                     depth -= 1

@@ -4,12 +4,14 @@ Every row is framed with white, so its runs alternate white, black, ..., white. 
 as the column where it ends, and the frame makes the last one end at `cols + 1`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
+
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 class Runs(NamedTuple):
@@ -48,7 +50,7 @@ def _encode(words: Array, cols: int) -> tuple[Array, Array]:
         for k in range(words.shape[1]):
             changes = words[i, k]
             while changes:
-                ends[at] = 64 * k + np.int64(trailing_zeros(changes))
+                ends[at] = 64 * k + wide(trailing_zeros(changes))
                 changes &= changes - one
                 at += one
         ends[at] = cols + 1
@@ -82,7 +84,7 @@ def _root(links: Array, k: int) -> int:
 @kernel
 def _unite(links: Array, a: int, b: int) -> int:
     """The earlier root wins, so a piece is always named after its first run."""
-    a, b = _root(links, np.int64(a)), _root(links, np.int64(b))
+    a, b = _root(links, wide(a)), _root(links, wide(b))
     links[np.uintp(max(a, b))] = min(a, b)
     return min(a, b)
 
@@ -104,9 +106,9 @@ def _join_rows(
             right = ends[np.uintp(b)] + reach
             while a <= last and ends[np.uintp(a)] <= left:
                 a += 2
-            label, k = np.int64(labels[np.uintp(b)]), a
+            label, k = wide(labels[np.uintp(b)]), a
             while k <= last and (k == upper or ends[np.uintp(k - 1)] < right):
-                other = np.int64(labels[np.uintp(k)])
+                other = wide(labels[np.uintp(k)])
                 label = other if label < 0 or label == other else _unite(links, label, other)
                 k += 2
             if label < 0:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from binmap_geo.core.columns import advance
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.runs import encode
 
@@ -59,7 +59,7 @@ def _erode(
         row = out[i - first]
         for k in range(starts[i] + 1, starts[i + 1], 2):
             # Obstacles beyond the two that end this run reach no further than those do.
-            left, right = np.int64(ends[k - 1]), np.int64(ends[k])
+            left, right = wide(ends[k - 1]), wide(ends[k])
             low = high = left  # The stretch that was cleared last.
             for j in range(max(left - 1, 0), min(right + 1, n)):
                 rows = clear[np.uintp(j)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from binmap_geo.core.cells import Found, Window
 from binmap_geo.core.columns import advance, find_run
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 
 
 @kernel
@@ -15,7 +15,7 @@ def _scan(strip: Array, top: int, heights: Array, best: Array) -> None:
     for i in range(strip.shape[0]):
         advance(heights, strip[i])
         side = best[0] + 1
-        col = find_run(heights, np.intp(0), side, side)
+        col = find_run(heights, wide(0), side, side)
         while col >= 0:
             best[0], best[1], best[2] = side, top + i - side + 1, col
             side += 1

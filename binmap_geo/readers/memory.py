@@ -37,7 +37,7 @@ class ArrayBand(Band):
     def read(self, window: Window) -> tuple[Array, Array | None]:
         part = self._array[window.slices(self.grid.whole)]
         masked = np.ma.getmaskarray(part) if np.ma.isMaskedArray(part) else None
-        return np.require(np.asarray(part), self.dtype, "CW"), masked
+        return np.require(np.asarray(part), self.dtype, ["C", "W"]), masked
 
 
 def array_band(source: Any, index: int | None, transform: Any, fallback: Fallback) -> Band:

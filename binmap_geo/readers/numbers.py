@@ -46,7 +46,7 @@ def read_numbers(
     could_group = separator == ";" and all("." not in t or _THOUSANDS.fullmatch(t) for t in texts)
     try:  # Most files are plain.
         values = np.array(texts, float)
-        if not (np.isinf(values).any() or could_group):
+        if not (np.isinf(values).any() or could_group or "_" in "".join(texts)):
             return values.reshape(-1, 2)
     except ValueError:
         pass

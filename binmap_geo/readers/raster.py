@@ -2,19 +2,16 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import rasterio
-from pyproj import CRS
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.env import get_gdal_config, set_gdal_config
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import RasterioError
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
@@ -23,15 +20,18 @@ from binmap_geo.grid import Grid
 from binmap_geo.readers.band import Band, usable_type
 from binmap_geo.readers.classes import Column, class_columns
 from binmap_geo.readers.crs import Fallback
+from binmap_geo.readers.datasets import (
+    block_shape,
+    check_length,
+    choose_variable,
+    open_dataset,
+    own_crs,
+    strict_gdal,
+)
 from binmap_geo.readers.names import parse_name
 
 _CACHE = 48 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
-_OPENING = threading.Lock()
-
-
-class NotARaster(DataError):
-    """GDAL found no raster in the file. It may still be a layer of polygons."""
 
 
 def limit_cache(bands: Sequence[Band]) -> None:
@@ -52,37 +52,6 @@ def small_cache(bands: Sequence[Band]) -> Iterator[None]:
             band.close()
 
 
-def _open(path: str, shown: str) -> Any:
-    try:
-        # The warning filter is global, so threads take turns.
-        with _OPENING, warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            return rasterio.open(path)
-    except (RasterioError, CPLE_BaseError) as error:
-        raise NotARaster(f"{shown} cannot be read as a raster: {reason(error)}.") from error
-
-
-def _own_crs(dataset: Any) -> CRS | None:
-    if dataset.crs:
-        return CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
-    units = {value.lower() for key, value in dataset.tags().items() if key.endswith("#units")}
-    axes = {key.split("#")[0].lower() for key in dataset.tags() if "#" in key}
-    degrees = {"degrees_east", "degrees_north"} <= units or (
-        axes & {"lon", "longitude"} and axes & {"lat", "latitude"}
-    )
-    return CRS.from_epsg(4326) if degrees and not dataset.transform.is_identity else None
-
-
-def _block(dataset: Any, index: int) -> tuple[int, int]:
-    """A mosaic's own blocks are small. What counts is how its sources are stored."""
-    if dataset.driver == "VRT" and len(dataset.files) > 1:
-        with suppress(NotARaster), _open(dataset.files[1], "") as source:
-            if source.count and source.res == dataset.res:
-                return _block(source, 1)
-    rows, cols = dataset.block_shapes[index - 1]
-    return rows, cols
-
-
 class DatasetBand(Band):
     """A band of an open dataset. Datasets are not thread-safe, so reads take turns."""
 
@@ -97,12 +66,14 @@ class DatasetBand(Band):
                 "Warp it onto one first, with gdalwarp or QGIS's Warp (reproject)."
             )
         self.name, self.index = name, index
-        self.grid = Grid(dataset.transform, *dataset.shape, fallback.fill(_own_crs(dataset)))
+        self.grid = Grid(
+            dataset.transform, dataset.height, dataset.width, fallback.fill(own_crs(dataset))
+        )
         self.dtype = usable_type(dataset.dtypes[index - 1], name)
         nodata = dataset.nodatavals[index - 1]
         self.nodata = () if nodata is None else (nodata,)
         self.scale, self.offset = dataset.scales[index - 1], dataset.offsets[index - 1]
-        self.block = _block(dataset, index)
+        self.block = block_shape(dataset, index)
         self.files = tuple(os.path.abspath(file) for file in dataset.files)
         self.path, self.bands = dataset.name, dataset.count
         flags = dataset.mask_flag_enums[index - 1]
@@ -124,7 +95,7 @@ class DatasetBand(Band):
     def read(self, window: Window) -> tuple[Array, Array | None]:
         box = (window.row, window.bottom), (window.col, window.right)
         try:
-            with self._handle() as dataset, rasterio.Env():
+            with self._handle() as dataset, strict_gdal():
                 values = dataset.read(self.index, window=box)
                 masks = [dataset.read(k, window=box) == 0 for k in self._alphas]
                 if self._masked:
@@ -151,9 +122,10 @@ class FileBand(DatasetBand):
         band = name.options.get("band", str(1 if index is None else index))
         if not band.lstrip("-").isdecimal() or index not in (None, int(band)):
             raise OptionError(f"{name.shown}: give one band number, with |band= or with -b.")
-        path = _choose_variable(name.path, name.shown, name.options.get("layername"))
-        with _open(path, name.shown) as dataset:
+        path = choose_variable(name.path, name.shown, name.options.get("layername"))
+        with open_dataset(path, name.shown) as dataset:
             super().__init__(dataset, int(band), name.shown, fallback)
+            check_length(dataset, name.files[0], name.shown)
         self.path, self._dataset = path, None
         self.files = tuple(dict.fromkeys([*name.files, *self.files]))
         self._idle: list[Any] = []
@@ -164,7 +136,7 @@ class FileBand(DatasetBand):
             try:
                 dataset = self._idle.pop()
             except IndexError:
-                dataset = _open(self.path, self.name)
+                dataset = open_dataset(self.path, self.name)
             if dataset.shape != (self.grid.rows, self.grid.cols):
                 raise DataError(f"{self.name} has changed since it was opened. Start again.")
             yield dataset
@@ -180,25 +152,3 @@ class FileBand(DatasetBand):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _turn=threading.Lock())
-
-
-def _choose_variable(path: str, shown: str, wanted: str | None) -> str:
-    """The one raster in a file that may hold several."""
-    with _open(path, shown) as dataset:
-        listed = dataset.tags(ns="SUBDATASETS")
-        names = [name for key, name in listed.items() if key.endswith("_NAME")]
-        variables = {name.rsplit(":", 1)[-1].strip('/"'): name for name in names}
-        if dataset.count and wanted is None:
-            return path
-        if dataset.count and not variables:
-            only = dataset.tags(1).get("NETCDF_VARNAME") or dataset.tags().get("IDENTIFIER")
-            variables = {only: path} if only else {}
-    for variable, name in variables.items():
-        if wanted and variable.lower() == wanted.lower():
-            return str(name)
-    if not variables:
-        raise DataError(f"{shown} holds no {'named variables' if wanted else 'raster bands'}.")
-    raise DataError(
-        f"{shown} holds the variables {', '.join(variables)}. "
-        f'Choose one: "{shown.split("|")[0]}|layername={next(iter(variables))}".'
-    )

@@ -13,10 +13,10 @@ from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.grid import Grid
 from binmap_geo.readers.band import Band, Threshold
 from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
+from binmap_geo.readers.datasets import NotARaster
 from binmap_geo.readers.layers import Layer, polygons_only, read_layer, repaired
 from binmap_geo.readers.mask import Mask, Recipe
 from binmap_geo.readers.names import split_distance
-from binmap_geo.readers.raster import NotARaster
 from binmap_geo.readers.regrid import Regridded
 from binmap_geo.readers.sources import open_band
 from binmap_geo.readers.steps import And, Avoid, Source, Step, Within

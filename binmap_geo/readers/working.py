@@ -58,7 +58,8 @@ def _box_in(box: Bounds, own: CRS | None, crs: CRS | None, name: str) -> Bounds:
     west, south, east, north = convert.transform_bounds(*box, densify_pts=101)
     east += full_turn(crs) if west > east else 0
     if not full_turn(crs):  # The outline of a world map does not enclose its inside.
-        x, y = convert.transform(*np.meshgrid(*np.linspace(box[:2], box[2:], 21).T))
+        x, y = np.meshgrid(*np.linspace(box[:2], box[2:], 21).T)
+        x, y = convert.transform(x, y)
         west, east = min(west, x.min()), max(east, x.max())
         south, north = min(south, y.min()), max(north, y.max())
     if not np.isfinite([west, south, east, north]).all():

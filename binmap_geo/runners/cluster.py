@@ -1,17 +1,18 @@
 """Passes over a mask on Dask. Workers read their own strips, and send back small summaries."""
 
 import logging
-import socket
 import uuid
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from binmap_geo.core.pool import thread_count
 from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.readers.datasets import NotARaster
 from binmap_geo.readers.mask import Recipe, Tally
-from binmap_geo.readers.raster import NotARaster, limit_cache
+from binmap_geo.readers.raster import limit_cache
 from binmap_geo.runners.threads import Job, Runner, Work, do_job
 from binmap_geo.version import __version__
 
@@ -25,17 +26,23 @@ def _arrive(recipe: Recipe, version: str) -> Recipe:
     return recipe
 
 
-def _on_worker(recipe: Recipe, work: Work, job: Job) -> tuple[Any, Tally]:
-    limit_cache(recipe.bands)
-    try:
-        return do_job(recipe, work, *job)
-    except NotARaster as error:
-        raise DataError(
-            f"A worker on {socket.gethostname()} cannot see an input. Every worker needs the same "
-            f"path or URL. {error}"
-        ) from None
-    finally:
-        recipe.close()
+class _Task:
+    """One strip's work. Dask would take a job's named tuples apart if they were arguments."""
+
+    def __init__(self, work: Work, job: Job) -> None:
+        self.work, self.job = work, job
+
+    def __call__(self, recipe: Recipe) -> tuple[Any, Tally]:
+        limit_cache(recipe.bands)
+        try:
+            return do_job(recipe, self.work, *self.job)
+        except NotARaster as error:
+            message = f"A worker cannot see an input; all need the same path or URL. {error}"
+        except DataError as error:
+            message = str(error)
+        finally:
+            recipe.close()
+        raise DataError(message)  # Raised afresh: GDAL's own error would not survive the journey.
 
 
 class ClusterRunner(Runner):
@@ -57,8 +64,6 @@ class ClusterRunner(Runner):
         raise DataError(f"The Dask cluster has had no workers for {idle} s. Start some.")
 
     def _results(self, work: Work, jobs: list[Job]) -> Iterator[tuple[Any, Tally]]:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         name = f"binmap-{uuid.uuid4().hex}"
@@ -66,7 +71,6 @@ class ClusterRunner(Runner):
         try:
             most = 4 * max(1, sum(self._client.nthreads().values()))
             for k, job in enumerate(jobs):
-                # Bound beforehand, because Dask would take named tuples apart.
                 task = _Task(work, job)
                 ahead.append(self._client.submit(task, self._shared, key=(name, k)))
                 if len(ahead) > most:
@@ -78,14 +82,6 @@ class ClusterRunner(Runner):
                 f"The Dask cluster could not finish: {reason(error)}. Check that its workers "
                 "have binmap-geo installed and enough memory."
             ) from error
-
-
-class _Task:
-    def __init__(self, work: Work, job: Job) -> None:
-        self.work, self.job = work, job
-
-    def __call__(self, recipe: Recipe) -> tuple[Any, Tally]:
-        return _on_worker(recipe, self.work, self.job)
 
 
 def _connect(scheduler: Any, threads: int | None, stack: ExitStack) -> Any:

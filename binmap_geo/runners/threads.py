@@ -1,6 +1,6 @@
 """Passes over a mask on this machine. Threads decode the next strips while one is scanned."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ class Runner:
             yield from in_order(lambda job: do_job(self.recipe, work, *job), jobs, self.threads)
 
     def each(
-        self, work: Work, *extras: Sequence[Any], label: str = "Searching", upwards: bool = False
+        self, work: Work, *extras: Iterable[Any], label: str = "Searching", upwards: bool = False
     ) -> Iterator[Any]:
         """The work's result for each strip in turn. Each of `extras` has one item a strip."""
         jobs = list(zip(self.strips, *extras, strict=True))[:: -1 if upwards else 1]

@@ -30,7 +30,6 @@ from binmap_geo.units import Amount
 
 _EARTH = 6.35e6
 MAX_RADIUS = 1.25e6  # Metres. Out to here, the plane shortens lengths by under 2%.
-_FINE_CELLS = 1 << 16  # Patches smaller than this get a lattice finer than the grid.
 
 
 class Plane:
@@ -42,7 +41,7 @@ class Plane:
         middle = window.row + window.rows // 2
         self.cell = metric.row_widths[middle], metric.ys[middle + 1] - metric.ys[middle]
         self._origin = np.array([window.col, window.row])
-        self._convert = None
+        self._convert: Any = None
         self.error, self.straight = 0.0, math.inf  # Lines this long bend by at most that.
         if recipe.cells or grid.crs is None:
             self._axes = np.array([[t.a, t.b], [t.d, t.e]]) / grid.steps
@@ -95,6 +94,10 @@ class Plane:
             cell = max(sides) if amount.in_cells else min(sides)
         return float(amount.value * cell if amount.in_cells else amount.value / cell)
 
+    def spacing(self, amount: Amount | None) -> float:
+        """Edges bend a little on their way to a curved map, and must not cross even so."""
+        return self.length(amount) + 2 * self.error
+
     def sites(self, corners: Array, angles: list[float]) -> list[Site]:
         """From (site, corner, 2) points, whose first side lies along the angle."""
 
@@ -117,7 +120,10 @@ class Patch:
     def __init__(self, plane: Plane, spans: Array, area: float) -> None:
         self.plane, self.area, self._region = plane, area, region_of(spans)
         self.cells = self._region.window.rows * self._region.window.cols
-        self.step = min(plane.cell) / min(4, max(1, math.isqrt(_FINE_CELLS // self.cells)))
+        # A finer lattice comes nearer to the boundary, and small patches can afford one.
+        self.step = min(plane.cell) / (
+            4 if self.cells <= 1 << 12 else 2 if self.cells <= 1 << 18 else 1
+        )
 
     @cached_property
     def edges(self) -> Array:

@@ -141,7 +141,7 @@ def pick_rotated(
     limits = Limits(
         1, 1, 1, plane.length(wishes.min_side), plane.length(wishes.min_area, 2), *aspect
     )
-    greedy = _greedy(patches, angle, limits, plane.length(wishes.spacing), threads)
+    greedy = _greedy(patches, angle, limits, plane.spacing(wishes.spacing), threads)
     picks = list(islice(greedy, wishes.top))
     picks.sort(key=lambda pick: -pick.area)  # A later search may close in on a better peak.
     corners = np.reshape([pick.corners for pick in picks], (-1, 4, 2))

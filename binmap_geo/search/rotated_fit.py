@@ -125,7 +125,7 @@ def fit_rotated(
     if flat is None:
         return []
     plane, patches = flat
-    size, spacing = (plane.length(footprint[0]), plane.length(footprint[1])), plane.length(gap)
+    size, spacing = (plane.length(footprint[0]), plane.length(footprint[1])), plane.spacing(gap)
     taken, angles = _NONE, list[float]()
     for patch in patches:
         if patch.area < size[0] * size[1] * (1 - TOLERANCE) or (len(taken) == most and not covered):

@@ -26,7 +26,7 @@ class View(NamedTuple):
 
     box: Box
     grid: Grid | None = None
-    values: Array | None = None  # Masked where there is no data.
+    values: Any = None  # Masked where there is no data.
     kind: str = "mask"
     points: Array | None = None
 
@@ -62,7 +62,7 @@ def _draw_ground(axes: Any, view: View) -> list[Any]:
     axes.imshow(
         colours[view.values.astype(np.int64).filled(-1)],
         extent=(0, view.grid.cols, view.grid.rows, 0),
-        transform=Affine2D(np.reshape(view.grid.transform, (3, 3))) + axes.transData,
+        transform=Affine2D(np.reshape(tuple(view.grid.transform), (3, 3))) + axes.transData,
     )
     entries = [Patch(color=colour, label=label) for _, colour, label in legend[:_LEGEND_ROWS]]
     if np.ma.is_masked(view.values):
@@ -98,12 +98,10 @@ def _draw_sites(axes: Any, sites: Any) -> None:
     axes.add_collection(
         PolyCollection(rings, facecolor=SITE + "40", edgecolor=SITE, linewidth=width)
     )
-    for rank, ring in zip(sites["rank"][:_LABELLED], rings, strict=False):
-        axes.annotate(
-            f"#{rank}", ring[ring.sum(axis=1).argmax()], (3, 3), textcoords="offset points",
-            weight="bold", fontsize=9,
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-        )  # fmt: skip
+    if sites["rank"].is_unique:  # Ranks within zones would be a crowd of ones.
+        for rank, shape in zip(sites["rank"][:_LABELLED], sites.geometry, strict=False):
+            centre = shape.centroid.coords[0]
+            axes.annotate(f"#{rank}", centre, ha="center", va="center", weight="bold", fontsize=9)
 
 
 def _caption(site: Any) -> str:
@@ -140,7 +138,7 @@ def draw(title: str, crs: Any, views: list[View], sites: Any) -> Any:
         panels[1].set_title(_caption(sites.iloc[0]), fontsize=10)
         entries.append(Patch(facecolor=SITE + "40", edgecolor=SITE, label="Sites"))
     figure.legend(
-        handles=entries, loc="outside lower center", ncols=min(4, len(entries)), frameon=False
+        handles=entries, loc="outside lower center", ncols=min(3, len(entries)), frameon=False
     )
     return figure
 

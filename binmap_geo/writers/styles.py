@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 _MARK = "binmap/origin"
 
-# From the Okabe-Ito palette, which readers with colour blindness can tell apart.
+# The Okabe-Ito palette and tints of it, which readers with colour blindness can tell apart.
 SITE = "#d55e00"
-MASK = [(0, "#e6e6e6", "Not suitable"), (1, "#009e73", "Suitable")]
-COVERAGE = [(0, "#e6e6e6", "Does not fit"), (1, "#0072b2", "The footprint can cover this")]
+MASK = [(0, "#e6e6e6", "Not suitable"), (1, "#86cfb8", "Suitable")]
+COVERAGE = [(0, "#e6e6e6", "Does not fit"), (1, "#56b4e9", "The footprint can cover this")]
 _PATCHES = ["#009e73", "#e69f00", "#cc79a7", "#000000"]
 _HOLES = ["#56b4e9", "#0072b2", "#f0e442", "#999999"]
 
@@ -45,7 +45,7 @@ def _options(parent: Element, **values: str) -> None:
 
 def _document(categories: str, origin: dict[str, Any], **flags: str) -> Element:
     root = Element(
-        "qgis", version="3.22.0", styleCategories=f"{categories}|CustomProperties", **flags
+        "qgis", flags, version="3.22.0", styleCategories=f"{categories}|CustomProperties"
     )
     _options(SubElement(root, "customproperties"), **{_MARK: json.dumps(origin)})
     return root

@@ -64,7 +64,7 @@ def _write(frame: Any, path: Path, layer: str | None, driver: str, origin: dict[
     import pyogrio
 
     record = json.dumps(origin)
-    options: dict[str, Any] = {
+    options: Any = {
         "GPKG": {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": {"BINMAP": record}},
         "GeoJSON": {
             "layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": 10, "DESCRIPTION": record}

@@ -1,0 +1,272 @@
+"""No suitable cell is on forbidden ground, and none that is well clear of it is lost."""
+
+import pickle
+
+import numpy as np
+import oracles
+import pytest
+import rasterio
+import shapely
+from affine import Affine
+from helpers import (
+    LANDUSE,
+    SAMPLES,
+    UTM,
+    blobs,
+    cell_polygons,
+    grid,
+    grids,
+    in_strips,
+    layer,
+    mask_of,
+    seeds,
+    strip_heights,
+    utm,
+    windows,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+from pyproj import CRS, Geod, Transformer
+
+import binmap_geo as bg
+
+# Longitude, latitude, and CRSs that serve there.
+PLACES = [
+    (9, 52, [32632, 3035, 4326, 3857]),
+    (-74, 40.7, [2263, 32618, 4326]),
+    (180, -17, [3460, 32760, 4326]),
+    (350, 78, [4326, 3413, 32629]),
+]
+
+
+class Scene:
+    """Grids and shapes round one place, and a local plane on which to judge them."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+        self.lon, self.lat, self.codes = PLACES[self.rng.integers(len(PLACES))]
+        self.plane = CRS(f"+proj=aeqd +lat_0={self.lat} +lon_0={self.lon} +datum=WGS84")
+
+    def crs(self):
+        return CRS(int(self.rng.choice(self.codes)))
+
+    def grid(self, shape, metres):
+        crs = self.crs()
+        x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(self.lon, self.lat)
+        if crs.to_epsg() == 3857:
+            metres /= np.cos(np.radians(self.lat))
+        width = height = metres / crs.axis_info[0].unit_conversion_factor
+        if crs.is_geographic:
+            x, height = self.lon, metres / 111_000
+            width = height / np.cos(np.radians(self.lat))
+        turn = 0 if crs.to_epsg() in (4326, 3857) else self.rng.choice([0, 0, 35])
+        scale = Affine.scale(
+            width * self.rng.choice([1, 1.3]), height * self.rng.choice([-1, -1, 1])
+        )
+        centre = Affine.translation(*(self.rng.random(2) - np.array(shape[::-1]) / 2))
+        return Affine.translation(x, y) @ Affine.rotation(turn) @ scale @ centre, crs
+
+    def moved(self, shapes, source, target):
+        convert = Transformer.from_crs(source, target, always_xy=True)
+        dense = shapely.segmentize(shapes, np.maximum(shapely.length(shapes), 1e-9) / 40)
+        return shapely.transform(dense, convert.transform, interleaved=False)
+
+    def ground(self, crs):
+        """Distances are planar in a projected CRS, so there they are judged in that one."""
+        if crs.to_epsg() in (4326, 3857):
+            return self.plane, 1
+        return crs, crs.axis_info[0].unit_conversion_factor
+
+    def shapes(self, crs):
+        point, line, blob = (self.rng.uniform(-900, 900, (n, 2)) for n in (1, 3, 5))
+        ring = shapely.multipoints(blob / 2).convex_hull
+        drawn = [shapely.multipoints(point), shapely.linestrings(line), ring.buffer(130) - ring]
+        return self.moved(np.array(drawn), self.plane, crs)
+
+
+def whole_turn(shapes, crs):
+    """Longitudes from 0 to 360, so that shapes on the antimeridian stay in one piece."""
+    if not crs.is_geographic:
+        return shapes
+    return shapely.transform(shapes, lambda x, y: (x % 360, y), interleaved=False)
+
+
+@given(seeds, strip_heights, st.sampled_from([0, 60, 250]), st.sampled_from([0, 0, 130]))
+def test_sites_keep_their_distance_without_being_timid(seed, rows, distance, setback):
+    scene = Scene(seed)
+    a, (transform, crs) = blobs(scene.rng, 14, 15, 1), scene.grid((14, 15), 100)
+    size = scene.rng.choice([40, 100, 300])
+    b = blobs(scene.rng, 1700 // size, 1700 // size, 2) * 5
+    b[scene.rng.integers(len(b)), 0] = 9
+    other, other_crs = scene.grid(b.shape, size)
+    avoid_crs, within_crs = scene.crs(), scene.crs()
+    features = whole_turn(scene.shapes(avoid_crs), avoid_crs)
+    fence = scene.moved(shapely.Point(50, 0).buffer(800, 3), scene.plane, within_crs)
+    fence = whole_turn(fence, within_crs)
+
+    with rasterio.MemoryFile() as memory:
+        profile = {"count": 1, "dtype": "uint8", "nodata": 9, "transform": other, "crs": other_crs}
+        with memory.open(driver="GTiff", height=len(b), width=len(b), **profile) as dataset:
+            dataset.write(b[None])
+            options = {
+                "and_": [(dataset, ">1")],
+                "avoid": [(layer(*features, crs=avoid_crs), distance)],
+                "within": layer(fence, crs=within_crs),
+            }
+            before = mask_of(a, 0, transform, crs, **options).to_array()
+            mask = mask_of(a, rows, transform, crs, setback=setback, **options)
+            kept, sites = mask.to_array(), bg.largest_rectangles(mask, top=2)
+            assert (kept == in_strips(mask, 99).to_array()).all()
+
+    judged_in, unit = scene.ground(crs)
+    cells = scene.moved(cell_polygons(transform, a.shape), crs, judged_in)
+    others = scene.moved(cell_polygons(other, b.shape), other_crs, judged_in)
+    footprint = scene.moved(
+        cell_polygons(other @ Affine.scale(len(b)), (1, 1)), other_crs, judged_in
+    )
+    allowed = footprint.item() & scene.moved(fence, within_crs, judged_in)
+    forbidden = shapely.union_all(
+        [*others[b != 5], shapely.envelope(allowed).buffer(1e4) - allowed]
+    )
+    avoided = shapely.GeometryCollection(list(scene.moved(features, avoid_crs, judged_in)))
+    to_avoid = shapely.distance(cells, avoided) * unit
+    assert (a[before] == 1).all()
+    assert (to_avoid[before] > max(distance - 0.01, 0)).all()
+    assert (shapely.area(shapely.intersection(cells[before], forbidden)) < 0.01).all()
+    # Far stricter than the promise of one cell.
+    clear = (a == 1) & (to_avoid > distance + 3) & (shapely.distance(cells, forbidden) * unit > 3)
+    assert before[clear].all()
+
+    to_unsuitable = shapely.distance(cells, shapely.GeometryCollection(list(cells[~before]))) * unit
+    assert (to_unsuitable[kept] >= setback - 0.01).all()
+    assert before[kept].all()
+    assert kept[before & (to_unsuitable > setback + 1)].all()
+    assert all(oracles.part(kept, window).all() for window in windows(sites))
+
+
+def test_the_setback_small_case():
+    a = np.ones((6, 6))
+    a[0, 0] = 0
+    kept = mask_of(a, transform=utm(1), setback="3m").to_array()
+    assert [kept[3, 3], kept[0, 3], kept[3, 4], kept[0, 4], kept[5, 5]] == [0, 0, 1, 1, 1]
+
+
+@given(grids(12), strip_heights, st.sampled_from([5, 10, 20, 23, 50]), st.sampled_from([10, 16]))
+def test_setback_equals_exhaustive_search(a, rows, distance, height):
+    kept = mask_of(a, rows, utm(10, height), setback=distance).to_array()
+    assert (kept == ~oracles.too_near(a == 0, distance, 10, height)).all()
+
+
+@given(grids(12), strip_heights, st.integers(1, 40), st.sampled_from([1, 9]))
+def test_fill_holes_equals_exhaustive_search(a, rows, area, stretch):
+    a = np.repeat(a, stretch, axis=0)
+    a[0, 0] = 9
+    specks = oracles.components(a == 0, eight=True)
+    small = (a == 0) & (np.bincount(specks.ravel())[specks] < area)
+    kept = mask_of(a, rows * stretch, nodata=9, fill_holes=area * 100).to_array()
+    assert (kept == (a == 1) | small).all()
+
+
+def test_fill_holes_never_overrides_another_rule():
+    a, box = grid("111/101/111"), shapely.box(500_012, 4_999_982, 500_018, 4_999_988)
+    assert mask_of(a, fill_holes="1ha").to_array().all()
+    for rule in ({"avoid": layer(box)}, {"and_": ((a, utm()), "1")}, {"nodata": 0}):
+        assert (mask_of(a, fill_holes="1ha", **rule).to_array() == a).all()
+
+
+def test_shapes_on_cell_edges():
+    ones = np.ones((4, 4))
+    halves = [shapely.box(x, 4_999_970, x + 15, 5_000_000) for x in (500_000, 500_015)]
+    assert (mask_of(ones, within=layer(*halves)).to_array() == grid("1110/1110/1110/0000")).all()
+    line = layer(shapely.LineString([(500_020, 4e6), (500_020, 6e6)]))
+    assert mask_of(ones, avoid=line).to_array()[0].tolist() == [1, 0, 0, 1]
+    assert mask_of(ones, avoid=(line, 10)).to_array()[0].tolist() == [1, 0, 0, 1]
+    outside = layer(shapely.Point(499_995, 4_999_995))
+    assert (~mask_of(ones, avoid=(outside, 6)).to_array()).sum() == 1
+
+
+def test_bounds_do_not_hide_what_lies_outside_them():
+    a = np.ones((5, 9))
+    a[:, 2] = 0
+    mask = mask_of(a, bounds=(500_025, 4_999_950, 500_085, 5_000_000), setback=20)
+    assert mask.shape == (5, 5)
+    assert windows(bg.largest_rectangles(mask)) == [(0, 5, 5, 3)]
+
+
+def test_polygons_in_place_of_a_raster():
+    shape = shapely.box(0, 0, 100, 60) - shapely.box(70, 30, 100, 60) - shapely.box(10, 10, 20, 20)
+    found = bg.largest_rectangles(bg.read_mask(layer(shape), res=1))
+    assert (found.geometry[0].bounds, found.row[0], found.col[0]) == ((20, 0, 70, 60), 0, 20)
+    inset = bg.largest_rectangles(bg.read_mask(layer(shapely.box(0, 0, 100, 60)), res=1, setback=5))
+    assert inset.geometry[0].bounds == (5, 5, 95, 55)
+
+
+def test_invalid_polygons_are_repaired_without_opening_them_up():
+    boxes = [shapely.box(x, 4_999_000, x + 60, 5_001_000) for x in (499_980, 499_990)]
+    with pytest.warns(bg.BinmapWarning, match="repaired 1"):
+        mask = mask_of(np.ones((3, 8)), avoid=layer(shapely.MultiPolygon(boxes)))
+    assert mask.to_array()[1].tolist() == [0] * 6 + [1] * 2
+
+
+WORLD = Affine(1, 0, 0, 0, -1, 90)  # Longitudes from 0 to 360.
+
+
+def test_a_global_grid_has_no_seam():
+    a = np.ones((180, 360), np.uint8)
+    a[89, 0] = 0
+    kept = mask_of(a, 7, WORLD, 4326, setback="150km").to_array()
+    assert kept[89, [357, 358, 359, 0, 1, 2, 3]].tolist() == [1, 0, 0, 0, 0, 0, 1]
+    kept = mask_of(a, 0, WORLD, 4326, avoid=layer(shapely.box(-2.5, 10.5, 1.5, 10.7), crs=4326))
+    assert np.flatnonzero(~kept.to_array()[79]).tolist() == [0, 1, 357, 358, 359]
+    europe = mask_of(a, 0, WORLD, 4326, bounds=(-10, -5, 10, 5))
+    assert np.argwhere(~europe.to_array()).tolist() == [[4, 10]]
+    west = Affine(0.5, 0, -2, 0, -0.5, 1)
+    kept = mask_of(np.ones((2, 8)), 0, west, 4326, and_=((a, WORLD), "1")).to_array()
+    assert kept[0].tolist() == [1, 1, 1, 1, 0, 0, 1, 1]
+
+
+def test_long_distances_and_the_pole():
+    ones, geod = np.ones((180, 360)), Geod(ellps="WGS84")
+    lon, lat = np.meshgrid(np.arange(361), 90 - np.arange(181))
+    metres = geod.inv(lon, lat, np.full(lon.shape, 20.5), np.full(lon.shape, 65.5))[2]
+    nearest = np.minimum.reduce(
+        [metres[1:, 1:], metres[:-1, 1:], metres[1:, :-1], metres[:-1, :-1]]
+    )
+    point = layer(shapely.Point(20.5, 65.5), crs=4326)
+    kept = mask_of(ones, 0, WORLD, 4326, avoid=(point, "800km")).to_array()
+    assert nearest[kept].min() >= 8e5
+    assert kept[nearest > 9.1e5].all()
+    cap = layer(shapely.Point(0, 0).buffer(5e5), crs=3413)
+    kept = mask_of(ones, 0, WORLD, 4326, avoid=cap).to_array()
+    assert kept.sum(axis=1)[:7].tolist() == [0] * 5 + [360] * 2
+
+
+def test_a_new_grid_passes_only_where_every_old_cell_does():
+    a = grid("1111/1111/1011/1111")
+    assert (mask_of(a, res=20).to_array() == grid("11/01")).all()
+    assert (mask_of(a, res="0.5px").to_array() == np.kron(a, np.ones((2, 2)))).all()
+    mask = bg.read_mask(LANDUSE, where="2", crs=3035, res=25)
+    site = bg.largest_squares(mask).to_crs(UTM).geometry[0]
+    original = bg.read_mask(LANDUSE, where="2")
+    cells = cell_polygons(original.transform, original.shape)
+    assert mask.crs.to_epsg() == 3035
+    assert original.to_array()[shapely.intersects(cells, site.buffer(-0.01))].all()
+
+
+def test_a_mask_pickles():
+    mask = bg.read_mask(
+        LANDUSE, and_=(SAMPLES / "no2.tif", "<20"), avoid=f"{SAMPLES}/roads.gpkg@50m", setback=20
+    )
+    assert (mask.to_array() == pickle.loads(pickle.dumps(mask)).to_array()).all()
+
+
+def test_a_distorting_projection_is_warned_of():
+    far_from_its_zone = Affine(10, 0, 2_500_000, 0, -10, 5_000_000)
+    with pytest.warns(bg.BinmapWarning, match=r"off by \d.*--crs"):
+        bg.largest_squares(mask_of(np.ones((2, 2)), transform=far_from_its_zone))
+
+
+def test_mercator_is_measured_on_the_ground():
+    site = bg.largest_rectangles(mask_of(np.ones((4, 4)), 0, Affine(50, 0, 0, 0, -50, 8.4e6), 3857))
+    true = Geod(ellps="WGS84").geometry_area_perimeter(site.to_crs(4326).geometry[0])[0]
+    assert site.area_m2[0] == pytest.approx(true, rel=1e-6)

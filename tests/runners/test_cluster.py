@@ -1,0 +1,107 @@
+"""A real scheduler and worker processes, on loopback."""
+
+import logging
+import os
+import shutil
+import signal
+import socket
+
+import numpy as np
+import pytest
+import rasterio
+from distributed import Client, LocalCluster
+from helpers import LANDUSE, SAMPLES, answer, blobs, in_strips, refused, write_tif
+
+import binmap_geo as bg
+from binmap_geo import progress
+
+pytestmark = pytest.mark.xdist_group("cluster")
+SEARCHES = [bg.largest_squares, bg.largest_diamonds, bg.largest_rectangles]
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shapes_that_span_many_strips(client, tmp_path, seed):
+    cells = blobs(np.random.default_rng(seed), 30, 33, 3 * seed)
+    mask = in_strips(bg.read_mask(write_tif(tmp_path / "a.tif", cells)), 1 + seed)
+    for search in SEARCHES:
+        assert search(mask, scheduler=client).equals(search(mask))
+
+
+def test_mask_options_limits_and_degrees(client):
+    mask = bg.read_mask(
+        SAMPLES / "no2.tif",
+        where="<22",
+        and_=(LANDUSE, "not water"),
+        avoid=f"{SAMPLES}/roads.gpkg@50m",
+        within=SAMPLES / "parcels.gpkg",
+        setback=90,
+        fill_holes="2ha",
+    )
+    for search, options in zip(SEARCHES, [{}, {"min_side": 99}, {"aspect": "2..3"}], strict=True):
+        found = search(in_strips(mask, 9), scheduler=client, **options)
+        assert len(found) == 1
+        assert found.equals(search(mask, **options))
+
+
+def test_depth(client, tmp_path):
+    mask = bg.read_mask(LANDUSE, where="not forest, water")
+    found = bg.nesting_depth(in_strips(mask, 25), output=tmp_path / "d.tif", scheduler=client)
+    expected = bg.nesting_depth(mask)
+    assert found.components_by_depth == expected.components_by_depth
+    with rasterio.open(tmp_path / "d.tif") as file:
+        assert (file.read(1) == expected.to_array()).all()
+
+
+def test_a_worker_killed_in_mid_run(client):
+    mask, killed = in_strips(bg.read_mask(LANDUSE, where=2), 12), []
+    victim = min(client.run(os.getpid).values())
+
+    def kill_one(label, done, total):
+        if done == 20 and not killed:
+            os.kill(victim, signal.SIGKILL)
+            killed.append(victim)
+
+    token = progress.listener.set(kill_one)
+    try:
+        found = bg.largest_rectangles(mask, scheduler=client)
+    finally:
+        progress.listener.reset(token)
+    assert killed
+    assert found.equals(bg.largest_rectangles(mask))
+
+
+def test_the_command_takes_an_address_or_local(client):
+    expected = answer("square", LANDUSE, "--where=2")
+    for scheduler in (client.scheduler.address, "local"):
+        assert answer("square", LANDUSE, "--where=2", "--scheduler", scheduler) == expected
+
+
+def test_inputs_that_workers_cannot_see(client, tmp_path):
+    mask = bg.read_mask(shutil.copy(LANDUSE, tmp_path / "here.tif"))
+    (tmp_path / "here.tif").unlink()
+    with pytest.raises(bg.DataError, match=r"worker.*cannot see.*here\.tif"):
+        bg.largest_squares(mask, scheduler=client)
+    with pytest.raises(bg.OptionError, match="give a path"):
+        bg.largest_squares(bg.read_mask([[1]]), scheduler=client)
+
+
+def test_an_unreachable_scheduler():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # Ours, and not listening.
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert address in refused("square", LANDUSE, "--scheduler", address, code=1)

@@ -1,0 +1,57 @@
+import math
+
+import numpy as np
+import oracles
+import rasterio
+from affine import Affine
+from helpers import cut, grid, grids, mask_of, strip_heights, utm, windows
+from hypothesis import given
+from hypothesis import strategies as st
+
+import binmap_geo as bg
+
+sides = st.sampled_from([7, 10, 20, 21, 40])
+
+
+def test_small_cases():
+    assert len(bg.fit_footprints(mask_of(grid("110/110/000")), size="2x2px")) == 1
+    assert len(bg.fit_footprints(mask_of(grid("111/101/111")), size="2x2px")) == 0
+
+
+@given(
+    grids(),
+    strip_heights,
+    st.tuples(sides, sides),
+    st.sampled_from([None, 0, 90]),
+    st.sampled_from([0, 10, 25]),
+    st.sampled_from([(10, 10), (10, 16)]),
+    st.sampled_from([None, 2]),
+)
+def test_equals_greedy_placing(tmp_path, a, rows, size, angle, spacing, cell, top):
+    ways = {None: [size, size[::-1]], 0: [size], 90: [size[::-1]]}[angle]
+    shapes = [(math.ceil(height / cell[1]), math.ceil(width / cell[0])) for width, height in ways]
+
+    def places(left):
+        return (window for window in oracles.solid_blocks(left) if window[2:] in shapes)
+
+    options = {"angle": angle, "spacing": spacing, "top": top, "overwrite": True}
+    with cut(rows, a.shape[1]):
+        mask = mask_of(a, rows, utm(*cell))
+        sites = bg.fit_footprints(mask, size=size, map=tmp_path / "map.tif", **options)
+    first = oracles.greedy(a, lambda left: next(places(left), None), top or 99, spacing, cell)
+    assert windows(sites) == first
+    assert (sites.width_m >= size[0]).all()
+    assert (sites.height_m >= size[1]).all()
+    covered = np.zeros_like(a)
+    for window in places(a):
+        oracles.part(covered, window)[:] = 1
+    with rasterio.open(tmp_path / "map.tif") as file:
+        assert (file.read(1) == covered).all()
+
+
+def test_footprints_take_more_columns_towards_the_pole():
+    mask = mask_of(np.ones((40, 60)), 3, Affine(1, 0, 0, 0, -1, 80), 4326)
+    sites = bg.fit_footprints(mask, size="500x200km", angle=0)
+    assert sites.cols.iloc[0] > 2 * sites.cols.iloc[-1]
+    assert (sites.width_m >= 5e5).all()
+    assert (sites.width_m * (sites.cols - 1) / sites.cols < 5e5).all()

@@ -1,0 +1,115 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from affine import Affine
+from helpers import blobs, cell_polygons, cut, layer, mask_of, seeds, utm, windows
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from shapely import affinity
+
+import binmap_geo as bg
+
+GRIDS = [
+    (utm(), 32632),
+    (utm(10, 14), 32632),
+    (utm() @ Affine.rotation(25), 32632),
+    (utm() @ Affine.scale(1, -1), 32632),
+    (utm(30) @ Affine.shear(12, 0), 2263),
+    (Affine(2e-4, 0, 179.997, 0, -1e-4, 60), 4326),
+    (Affine(20, 0, 1e6, 0, -20, 8e6), 3857),
+]
+
+
+def in_metres(sites):
+    if sites.crs.to_epsg() in (4326, 3857):
+        centre = sites.to_crs(4326).geometry[0].centroid
+        sites = sites.segmentize(shapely.length(sites.geometry).min() / 100)
+        return sites.to_crs(f"+proj=aeqd +lat_0={centre.y} +lon_0={centre.x} +datum=WGS84").geometry
+    unit = sites.crs.axis_info[0].unit_conversion_factor
+    return sites.scale(unit, unit, origin=(0, 0))
+
+
+def check_sites(sites, a, transform, spacing):
+    # Only sites along the grid may touch the boundary, where rounding decides the last digit.
+    hair = abs(transform.determinant) ** 0.5 * 1e-6
+    cells = cell_polygons(transform, a.shape)
+    ground = shapely.union_all(shapely.buffer(cells[a == 1], hair, join_style="mitre"))
+    assert sites.within(ground).all()
+    if not len(sites):
+        return
+    flat = in_metres(sites)
+    assert flat.area.to_numpy() == pytest.approx(sites.area_m2.to_numpy(), rel=1e-3)
+    for one, other in combinations(flat[:12], 2):
+        assert one.distance(other) >= spacing * (1 - 1e-4)
+        assert one.intersection(other).area < 1e-2
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(seeds, st.sampled_from(GRIDS), st.floats(0, 179) | st.just("any"), st.sampled_from([0, 17]))
+def test_rotated_sites_lie_inside_the_mask_and_apart(seed, where, angle, spacing):
+    a = blobs(np.random.default_rng(seed), 24, 30)
+    mask = mask_of(a, 5, *where)
+    options = {"angle": angle, "top": 3, "spacing": spacing}
+    with cut(40, 100):
+        rectangles = bg.largest_rectangles(mask, min_side=25, aspect="1..3", **options)
+        placements = bg.fit_footprints(mask, size="70x33m", **options)
+    assert len(rectangles)
+    check_sites(rectangles, a, where[0], spacing)
+    check_sites(placements, a, where[0], spacing)
+    sides = np.sort(rectangles[["width_m", "height_m"]].to_numpy())
+    assert (sides[:, 0] >= 25 - 1e-6).all()
+    assert (sides[:, 1] <= 3 * sides[:, 0] + 1e-6).all()
+    assert (placements[["width_m", "height_m"]].to_numpy() >= (70 - 1e-6, 33 - 1e-6)).all()
+
+
+def field(width, height, angle):
+    box = shapely.box(500_000, 5_000_000, 500_000 + width, 5_000_000 + height)
+    return affinity.rotate(box, angle)
+
+
+@pytest.mark.parametrize("angle", [0.7, 17.3, 44.9, 71.1, 103.37, 163])
+def test_a_planted_field_is_recovered(angle):
+    planted = field(400, 120, angle)
+    mask = bg.read_mask(layer(planted), res=1)
+    (site,) = bg.largest_rectangles(mask, angle="any").itertuples()
+    assert site.area_m2 >= 0.95 * 400 * 120
+    assert site.angle_deg == pytest.approx(angle, abs=0.5)
+    assert site.geometry.within(planted)
+    (site,) = bg.largest_rectangles(mask, angle=angle).itertuples()
+    # Whole cells fall short of each edge by up to a diagonal, and the search by half a cell.
+    assert site.width_m >= 400 - 2 * 2**0.5 - 1
+    assert site.height_m >= 120 - 2 * 2**0.5 - 1
+
+
+def test_any_angle_is_never_worse_than_the_grid():
+    mask = mask_of(np.ones((20, 30)), 0, Affine(2e-4, 0, 10, 0, -1e-4, 60), 4326)
+    assert windows(bg.largest_rectangles(mask, angle="any")) == [(0, 0, 20, 30)]
+
+
+@pytest.mark.parametrize("cell", [1, 10])
+def test_a_strip_fits_a_lake_only_across_it(cell):
+    lake = mask_of(np.ones((100 // cell,) * 2), transform=utm(cell))
+    counts = [len(bg.fit_footprints(lake, size="120x10m", angle=a)) for a in (None, 45, "any")]
+    assert counts[0] == 0
+    assert min(counts[1:]) >= 1
+
+
+def test_a_tight_fit_is_found_between_the_coarse_angles(tmp_path):
+    planted = field(506, 26, 33.3)
+    mask = bg.read_mask(layer(planted), res=1)
+    (site,) = bg.fit_footprints(mask, size="500x20m", angle="any", map=tmp_path / "m.tif").geometry
+    assert site.within(planted)
+    with rasterio.open(tmp_path / "m.tif") as file:
+        covered = file.read(1) == 1
+    centres = shapely.centroid(cell_polygons(mask.transform, mask.shape))
+    assert covered[shapely.contains(site, centres)].all()
+    assert not covered[~mask.to_array()].any()
+
+
+def test_too_much_of_the_globe_is_refused():
+    mask = mask_of(np.ones((90, 90)), 0, Affine(1, 0, 0, 0, -1, 45), 4326)
+    with pytest.raises(bg.DataError, match="--crs"):
+        bg.largest_rectangles(mask, angle=30)

@@ -1,0 +1,108 @@
+"""Public files, against answers from independent code."""
+
+import json
+import os
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from helpers import answer, refused, run
+
+import binmap_geo as bg
+
+
+def cases(section):
+    folder = os.environ.get("BINMAP_REAL_DATA")
+    listed = json.loads(Path(folder, "expected.json").read_text())[section] if folder else [{}]
+    return pytest.mark.parametrize("case", listed, ids=lambda case: case.get("file"))
+
+
+@cases("masks")
+def test_masks(real, case, tmp_path):
+    given = real / case["file"], "--where", case["where"]
+    with rasterio.open(given[0]) as file:
+        transform = file.transform
+    for shape in ("square", "diamond", "rectangle"):
+        found = answer(shape, *given, "--cells", "-o", tmp_path / "out.gpkg")
+        assert found["suitable_cells"] == case["suitable_cells"]
+        assert len(found["sites"]) == (shape in case)
+        polygons = geopandas.read_file(tmp_path / "out.gpkg", layer=f"{shape}s").geometry
+        for site, polygon in zip(found["sites"], polygons, strict=True):
+            assert {field: site[field] for field in case[shape]} == case[shape]
+            corners = np.array(~transform @ tuple(shapely.get_coordinates(polygon).T))
+            assert corners == pytest.approx(corners.round(), abs=1e-6)
+            window = (
+                site["col"],
+                site["row"],
+                site["col"] + site["cols"],
+                site["row"] + site["rows"],
+            )
+            assert (*corners.round().min(axis=1), *corners.round().max(axis=1)) == window
+    for key, value in case.get("on_the_ground", {}).items():
+        shape, field = key.split("_", 1)
+        assert answer(shape, *given)["sites"][0][field] == pytest.approx(value, rel=2e-5)
+    for connectivity, counts in case.get("components_by_depth", {}).items():
+        found = answer("depth", *given, "--connectivity", connectivity)
+        assert found == {"components_by_depth": counts}
+
+
+@cases("empty")
+def test_empty(real, case):
+    (site,) = answer("empty", real / case["file"], *case["options"].split())["sites"]
+    assert site["area_m2"] == pytest.approx(case["area_m2"], abs=0.1)
+
+
+@cases("perimeter")
+def test_perimeter(real, case):
+    (site,) = answer("perimeter", real / case["file"], "--baseline", case["baseline"])["sites"]
+    for field in ("score", "row", "col", "rows", "cols"):
+        assert site[field] == pytest.approx(case[field], abs=0.01)
+
+
+def test_four_inputs_in_three_crss(real):
+    folder = real / "real"
+    mask = bg.read_mask(
+        folder / "corine_aachen.tif",
+        where="12..22",
+        and_=[(folder / "dem_aachen.tif", "<300")],
+        avoid=[f"{folder}/roads_aachen.shp@50m", (folder / "natura2000_aachen.shp", 300)],
+        setback="100m",
+    )
+    sites = bg.largest_rectangles(mask, top=20).union_all()
+    for name, distance in (("roads", 150), ("natura2000", 400)):
+        features = geopandas.read_file(folder / f"{name}_aachen.shp").to_crs(mask.crs)
+        assert distance <= features.distance(sites).min() < distance + 150
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "value"),
+    [
+        ("real/cci_landcover_2015_new_guinea.tif", "SPARSE vegetation", "7"),
+        ("forms/paletted_category_names.tif", "evergreen forest", "42"),
+        ("forms/esri_vat_corine_sao_miguel.tif", "pastures", "18"),
+    ],
+)
+def test_class_names(real, file, name, value):
+    assert answer("mask", real / file, "--where", name) == answer(
+        "mask", real / file, "--where", value
+    )
+    assert name.lower() in refused("mask", real / file, "--where", name[:-2], code=2).lower()
+
+
+def test_unusual_files(real):
+    forms = real / "forms"
+    assert "gdalwarp" in refused("square", forms / "gcp_only.tif", code=1)
+    assert answer("square", forms / "sparse_bigtiff.tif") == {"suitable_cells": 0, "sites": []}
+    assert "--nodata -32767" in run("mask", forms / "nodata_undeclared_sentinel.tif").stderr
+    assert answer("info", real / "real/pm25_2021_global_V5GL03.nc")["crs"].startswith("EPSG:4326")
+
+
+def test_components_are_valid_and_cover_the_mask(real):
+    mask = bg.read_mask(real / "real/nlcd_2011_zion.tif", where="41..43")
+    found = bg.nesting_depth(mask, connectivity=8, components=True).components
+    assert found.is_valid.all()
+    assert found.cells.sum() == 767_537
+    assert found.area.to_numpy() == pytest.approx(found.area_m2.to_numpy())
