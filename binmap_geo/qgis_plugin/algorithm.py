@@ -1,0 +1,106 @@
+"""One Processing algorithm for each command."""
+
+from __future__ import annotations
+
+import html
+import os
+import shlex
+from typing import Any
+
+from processing.core.ProcessingConfig import ProcessingConfig
+from qgis import core
+
+from . import engine
+from .command import Command
+from .options import Algorithm
+from .parameters import parameter
+
+ENGINE_SETTING = "BINMAP_ENGINE"
+
+
+class _Styler(core.QgsProcessingLayerPostProcessorInterface):
+    """Processing loads results without their default style."""
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.loadDefaultStyle()
+        layer.triggerRepaint()
+
+
+_stylers: list[_Styler] = []  # Python must keep them alive until QGIS has called them.
+
+
+class BinmapAlgorithm(core.QgsProcessingAlgorithm):
+    def __init__(self, spec: Algorithm) -> None:
+        super().__init__()
+        self._spec = spec
+
+    def createInstance(self) -> BinmapAlgorithm:
+        return BinmapAlgorithm(self._spec)
+
+    def name(self) -> str:
+        return self._spec.name
+
+    def displayName(self) -> str:
+        return self._spec.title
+
+    def shortDescription(self) -> str:
+        return self._spec.help
+
+    def shortHelpString(self) -> str:
+        fields = (
+            f"<b>{html.escape(option.label.split(', such as')[0])}.</b> {html.escape(option.help)}"
+            for option in self._spec.options
+            if not option.advanced
+        )
+        return "\n".join([self._spec.help, *fields])
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for option in self._spec.options:
+            self.addParameter(parameter(option))
+
+    def checkParameterValues(self, values: dict[str, Any], context: Any) -> Any:
+        """Scripts may write what the command takes, such as 100m. The engine checks those."""
+        typed = {o.name for o in self._spec.options if o.kind.endswith(("distance", "choice"))}
+        others = {name: value for name, value in values.items() if name not in typed}
+        return super().checkParameterValues(others, context)
+
+    def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> Any:
+        def report(kind: str, text: str) -> None:
+            if kind == "Progress":
+                feedback.setProgress(int(text.split()[0]))
+            elif kind == "Warning":
+                feedback.pushWarning(text)
+            elif kind:
+                feedback.pushInfo(text)
+            else:  # Tables, whose columns need their spaces.
+                feedback.pushConsoleInfo(text.replace(" ", "\u00a0"))
+
+        command = Command(self, values, context, feedback)
+        arguments = command.arguments(self._spec.options)
+        shared = {path for path in command.outputs.values() if os.path.exists(path)}
+        try:
+            start = engine.find(ProcessingConfig.getSetting(ENGINE_SETTING) or "")
+            feedback.pushCommandInfo(shlex.join(["binmap", *arguments]))
+            engine.run([*start, *arguments], report, feedback.isCanceled)
+        except engine.Cancelled:
+            context.setLayersToLoadOnCompletion({})
+            return {}
+        except engine.EngineError as error:
+            raise core.QgsProcessingException(str(error)) from None
+        layer = command.text("LAYER") or self._spec.layer
+        return {
+            name: self._loaded(path, layer if path in shared else "", context)
+            for name, path in command.outputs.items()
+        }
+
+    def _loaded(self, path: str, layer: str, context: Any) -> str:
+        """Have a result open styled, and name its layer if the GeoPackage may hold others."""
+        source = f"{path}|layername={layer}" if layer and path.lower().endswith(".gpkg") else path
+        if context.willLoadLayerOnCompletion(path):
+            if source != path:
+                waiting = context.layersToLoadOnCompletion()
+                waiting[source] = waiting.pop(path)
+                context.setLayersToLoadOnCompletion(waiting)
+            _stylers.append(_Styler())
+            context.layerToLoadOnCompletionDetails(source).setPostProcessor(_stylers[-1])
+        return source

@@ -1,0 +1,137 @@
+"""A dialog's values as the engine's arguments. Building them is apart from running them."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from qgis import core
+
+from .inputs import crs_text, raster_path, vector_path
+from .options import Option
+
+OUTPUTS = ("vector_out", "raster_out", "picture")
+
+
+class Command:
+    def __init__(self, algorithm: Any, values: dict[str, Any], context: Any, feedback: Any) -> None:
+        self._algorithm, self._values = algorithm, values
+        self._context, self._feedback = context, feedback
+        self.outputs: dict[str, str] = {}
+
+    def _get(self, kind: str, name: str) -> Any:
+        return getattr(self._algorithm, f"parameterAs{kind}")(self._values, name, self._context)
+
+    def _given(self, name: str) -> bool:
+        value = self._values.get(name)
+        return not (value is None or value == "" or str(value) == "NULL")
+
+    def text(self, name: str) -> str:
+        return str(self._get("String", name)).strip() if self._given(name) else ""
+
+    def _layer(self, name: str) -> Any:
+        value = self._values[name]
+        if isinstance(value, core.QgsProcessingFeatureSourceDefinition):
+            return self._get("VectorLayer", name)
+        return self._get("Layer", name)
+
+    def _path(self, name: str) -> str:
+        layer = self._layer(name)
+        if isinstance(layer, core.QgsRasterLayer):
+            return raster_path(layer, self._feedback)
+        return vector_path(self._values[name], layer, self._context, self._feedback)
+
+    def _crs_set_in_qgis(self) -> list[str]:
+        """A raster that has a CRS only in QGIS is taken to be in it."""
+        names = [name for name in self._values if name == "INPUT" or name.startswith("AND")]
+        layers = [self._layer(n) for n in names if self._given(n) and not n.endswith("WHERE")]
+        assigned = {
+            crs_text(layer.crs())
+            for layer in layers
+            if isinstance(layer, core.QgsRasterLayer)
+            and layer.crs().isValid()
+            and not layer.dataProvider().crs().isValid()
+        }
+        if len(assigned) > 1:
+            raise core.QgsProcessingException(
+                "Several rasters have a CRS only in QGIS. Save each one's CRS in its file."
+            )
+        return [f"--src-crs={crs}" for crs in assigned]
+
+    def _bounds(self) -> list[str]:
+        """The extent in the working CRS."""
+        working, layer = self._get("Crs", "CRS"), self._layer("INPUT")
+        extra = []
+        if not working.isValid():
+            known = layer is not None and layer.crs().isValid()
+            working = layer.crs() if known else self._get("Crs", "SRC_CRS")
+            drawn_in = self._get("ExtentCrs", "BOUNDS")
+            if self._algorithm.name() == "empty" and (working.isGeographic() or not known):
+                if drawn_in.isGeographic():
+                    raise core.QgsProcessingException(
+                        "For an extent in degrees, choose a working CRS under Advanced."
+                    )
+                working = drawn_in
+                extra = [f"--crs={crs_text(working)}"] if working.isValid() and known else []
+        box = self._algorithm.parameterAsExtent(self._values, "BOUNDS", self._context, working)
+        edges = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        return ["--bounds", *map(repr, edges), *extra]
+
+    def _output(self, option: Option) -> list[str]:
+        if option.kind == "picture":
+            path = self._get("FileOutput", option.name)
+        else:
+            path = self._get("OutputLayer", option.name)
+        if not path:
+            return []
+        if path.startswith("memory:"):
+            raise core.QgsProcessingException("binmap writes files. Use a temporary output.")
+        self.outputs[option.name] = path
+        return [f"{option.flag}={os.path.abspath(path)}"]
+
+    def _pair(self, option: Option) -> list[str]:
+        partner = option.name + ("_WHERE" if option.kind == "and" else "_DISTANCE")
+        text = self.text(partner)
+        if not self._given(option.name):
+            if text not in ("", "0"):
+                raise core.QgsProcessingException(
+                    f"{partner} is set, but {option.name} has no layer."
+                )
+            return []
+        if option.kind == "avoid":
+            return [f"--avoid={self._path(option.name)}@{text or 0}"]
+        if not text:
+            raise core.QgsProcessingException(
+                f"{option.name} needs its suitable values: {partner}."
+            )
+        return ["--and", self._path(option.name), text]
+
+    def _words(self, option: Option) -> list[str]:
+        name, kind = option.name, option.kind
+        if kind in OUTPUTS:
+            return self._output(option)
+        if kind in ("and", "avoid"):
+            return self._pair(option)
+        if kind in ("flag", "overwrite"):
+            return [option.flag] if self._get("Boolean", name) else []
+        if kind == "hull":
+            if self._get("Boolean", name) and self._given("WITHIN"):
+                raise core.QgsProcessingException("Stay within polygons or the hull, not both.")
+            return ["--within=hull"] if self._get("Boolean", name) else []
+        if kind == "crs":
+            crs = self._get("Crs", name)
+            if crs.isValid():
+                return [f"{option.flag}={crs_text(crs)}"]
+            return self._crs_set_in_qgis() if name == "SRC_CRS" else []
+        if name == "INPUT" or kind.startswith("partner") or not self._given(name):
+            return []
+        if kind == "extent":
+            return self._bounds()
+        if kind in ("band", "count"):  # A band that is not set comes as -1.
+            return [f"{option.flag}={n}" for n in [self._get("Int", name)] if n > 0]
+        value = self._path(name) if kind == "polygons" else self.text(name)
+        return [f"{option.flag}={value}"] if value else []
+
+    def arguments(self, options: list[Option]) -> list[str]:
+        words = [word for option in options for word in self._words(option)]
+        return [self._algorithm.name(), *words, "--", self._path("INPUT")]

@@ -1,0 +1,139 @@
+"""Running `binmap` as a child process. numba and rasterio crash inside QGIS itself."""
+
+from __future__ import annotations
+
+import configparser
+import json
+import os
+import queue
+import shutil
+import subprocess
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+HERE = Path(__file__).parent
+# These point at QGIS's own Python, PROJ and GDAL, and would mislead the engine's.
+_FOREIGN = ("PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH", "DYLD_LIBRARY_PATH")
+_CURE = (
+    "Install binmap-geo in a Python of its own and run 'binmap qgis install' there, or set the "
+    "engine's path under Settings > Options > Processing > Providers > binmap."
+)
+_checked: set[tuple[str, ...]] = set()
+
+
+class EngineError(Exception):
+    """Its text is for the user."""
+
+
+class Cancelled(Exception):
+    pass
+
+
+def plugin_version() -> str:
+    metadata = configparser.ConfigParser()
+    metadata.read(HERE / "metadata.txt", encoding="utf-8")
+    return metadata["general"]["version"]
+
+
+def environment() -> dict[str, str]:
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.upper().startswith("PYTHON") and name.upper() not in _FOREIGN
+    }
+    return {**kept, "PYTHONUTF8": "1", "BINMAP_PROGRESS": "lines"}
+
+
+def _recorded() -> str | None:
+    """The Python that `binmap qgis install` ran in, if it is still there."""
+    record = HERE / "engine.json"
+    python = json.loads(record.read_text("utf-8"))["python"] if record.exists() else ""
+    return python if os.path.exists(python) else None
+
+
+def find(setting: str) -> list[str]:
+    """The start of the command line. `setting` is the path of a Python or of `binmap`."""
+    path = setting.strip() or _recorded() or shutil.which("binmap")
+    if not path:
+        raise EngineError(f"The binmap engine was not found. {_CURE}")
+    is_python = os.path.basename(path).lower().startswith("python")
+    command = [path, "-P", "-m", "binmap_geo"] if is_python else [path]
+    if tuple(command) not in _checked:
+        lines: list[str] = []
+        code = _call([*command, "--version"], lines.append, lambda: False)
+        said = lines[-1] if lines else ""
+        if code or not said.startswith("binmap "):
+            raise EngineError(f"{path} does not run binmap ({said}). {_CURE}")
+        if said != f"binmap {plugin_version()}":
+            raise EngineError(
+                f"The engine at {path} is {said}, but this plugin is {plugin_version()}. "
+                "Run 'binmap qgis install' with that engine, and restart QGIS."
+            )
+        _checked.add(tuple(command))
+    return command
+
+
+def _call(command: list[str], on_line: Callable[[str], None], cancelled: Callable[[], bool]) -> int:
+    try:
+        child = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=environment(),
+            encoding="utf-8",
+            errors="replace",
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    except OSError as error:
+        raise EngineError(f"{command[0]} cannot be started: {error.strerror}. {_CURE}") from error
+    lines: queue.Queue[str | None] = queue.Queue()
+
+    def listen() -> None:
+        for line in child.stdout or ():
+            lines.put(line.rstrip())
+        lines.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        while not cancelled():
+            try:
+                line = lines.get(timeout=0.1)
+            except queue.Empty:
+                continue
+            if line is None:
+                return child.wait()
+            on_line(line)
+        raise Cancelled
+    finally:
+        _stop(child)
+
+
+def _stop(child: subprocess.Popen[str]) -> None:
+    child.terminate()  # First politely, so that it removes its half-written files.
+    try:
+        child.wait(3)
+    except subprocess.TimeoutExpired:
+        child.kill()
+        child.wait()
+
+
+def run(
+    command: list[str], report: Callable[[str, str], None], cancelled: Callable[[], bool]
+) -> None:
+    """`report` gets each line's kind (Progress, Warning, Note, or none) and its text."""
+    errors = []
+
+    def sort(line: str) -> None:
+        kind, _, text = line.partition(": ")
+        if kind == "Error":
+            errors.append(text)
+        elif kind in ("Progress", "Warning", "Note"):
+            report(kind, text)
+        else:
+            report("", line)
+
+    if code := _call(command, sort, cancelled):
+        crash = f"binmap stopped unexpectedly, with code {code}. It may have run out of memory."
+        raise EngineError(" ".join(errors) or crash)

@@ -1,0 +1,89 @@
+import ast
+import json
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, refused, run
+
+import binmap_geo as bg
+from binmap_geo.cli import binmap
+from binmap_geo.qgis_plugin import engine
+from binmap_geo.qgis_plugin.options import ALGORITHMS
+from binmap_geo.writers.plugin import find_profiles
+
+
+def test_the_plugin_has_every_command_and_the_same_version():
+    assert {spec.name for spec in ALGORITHMS} == set(binmap.commands) - {"info", "qgis"}
+    assert engine.plugin_version() == bg.__version__
+
+
+@pytest.mark.parametrize("spec", ALGORITHMS, ids=lambda spec: spec.name)
+def test_the_plugin_and_the_command_have_the_same_options(spec):
+    theirs = {p.opts[-1]: p for p in binmap.commands[spec.name].params if p.opts[-1][0] == "-"}
+    extra = ("INPUT", "WITHIN_HULL", "AND_", "AVOID_")  # Other fields for the same options.
+    ours = {option.flag: option for option in spec.options if not option.name.startswith(extra)}
+    assert set(ours) == set(theirs) - {"--json", "--quiet", "--verbose"}
+    for flag, option in ours.items():
+        assert theirs[flag].is_flag == (option.kind in ("flag", "overwrite"))
+        assert tuple(map(str, getattr(theirs[flag].type, "choices", ()))) == option.choices
+
+
+def test_the_plugin_imports_only_qgis_and_the_standard_library():
+    imported = set()
+    for file in (ROOT / "binmap_geo/qgis_plugin").glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"), feature_version=(3, 9))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.split(".")[0])
+    assert imported - sys.stdlib_module_names == {"qgis", "processing"}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (b"", b"[PythonPlugins]\nbinmap=true\n"),
+        (b"[UI]\r\nx=%1\xe9", b"[UI]\r\nx=%1\xe9\r\n[PythonPlugins]\r\nbinmap=true\r\n"),
+        (
+            b"[PythonPlugins]\na=true\nbinmap=false\n\n[b]\nbinmap=@Variant(\\0)\n",
+            b"[PythonPlugins]\nbinmap=true\na=true\n\n[b]\nbinmap=@Variant(\\0)\n",
+        ),
+    ],
+)
+def test_install_changes_one_setting(tmp_path, before, after):
+    settings = tmp_path / "QGIS/QGIS3.ini"
+    settings.parent.mkdir()
+    settings.write_bytes(before)
+    for _ in range(2):
+        assert run("qgis", "install", "--profile-dir", tmp_path).exit_code == 0
+        assert settings.read_bytes() == after
+    recorded = json.loads((tmp_path / "python/plugins/binmap/engine.json").read_text())
+    assert recorded == {"python": sys.executable}
+
+
+@pytest.mark.parametrize(
+    ("platform", "folder"),
+    [
+        ("linux", ".local/share"),
+        ("darwin", "Library/Application Support"),
+        ("win32", "AppData/Roaming"),
+    ],
+)
+def test_profiles_are_found(tmp_path, monkeypatch, platform, folder):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    for name in ("XDG_DATA_HOME", "APPDATA", "QGIS_CUSTOM_CONFIG_PATH"):
+        monkeypatch.delenv(name, raising=False)
+    assert find_profiles(platform) == [tmp_path / folder / "QGIS/QGIS3/profiles/default"]
+    profiles = tmp_path / folder / "QGIS/QGIS4/profiles"
+    profiles.mkdir(parents=True)
+    (profiles / "profiles.ini").write_text("[core]\ndefaultProfile=work\n")
+    assert find_profiles(platform) == [profiles / "work"]
+
+
+def test_zip(tmp_path):
+    path = tmp_path / "plugin.zip"
+    assert run("qgis", "zip", "-o", path).exit_code == 0
+    assert {"binmap/metadata.txt", "binmap/__init__.py"} <= set(zipfile.ZipFile(path).namelist())
+    assert "--overwrite" in refused("qgis", "zip", "-o", path, code=1)

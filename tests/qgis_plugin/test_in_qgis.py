@@ -1,0 +1,243 @@
+"""The plugin and the outputs, in a real QGIS."""
+
+import json
+import os
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from helpers import LANDUSE, SAMPLES, run, write_tif
+from matplotlib.image import imread
+from rasterio.features import geometry_mask
+
+QGIS_PYTHON = os.environ.get("BINMAP_QGIS_PYTHON", "/usr/bin/python3")
+HERE = Path(__file__).parent
+NO2, ROADS, PARCELS, SENSORS = (
+    str(SAMPLES / name) for name in ("no2.tif", "roads.gpkg", "parcels.gpkg", "sensors.csv")
+)
+LAND = str(LANDUSE)
+
+
+@cache
+def qgis_is_here():
+    command = [QGIS_PYTHON, "-c", "import qgis.core"]
+    return shutil.which(QGIS_PYTHON) and not subprocess.run(command, capture_output=True).returncode
+
+
+@pytest.fixture
+def environment(tmp_path):
+    if not qgis_is_here():
+        assert not os.environ.get("BINMAP_NEED_QGIS"), f"{QGIS_PYTHON} cannot import QGIS"
+        pytest.skip("QGIS is not installed")
+    assert run("qgis", "install", "--profile-dir", tmp_path / "profiles/default").exit_code == 0
+    own = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path)}
+    return {**os.environ, **own, "TMPDIR": str(tmp_path)}
+
+
+@pytest.fixture
+def qgis(tmp_path, environment):
+    def call(scenario, *arguments):
+        script = [QGIS_PYTHON, HERE / "inside_qgis.py", tmp_path / "profiles/default", scenario]
+        command = [*script, json.dumps(arguments, default=str)]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout.splitlines()[-1])
+
+    return call
+
+
+def contents(path):
+    if str(path).endswith(".tif"):
+        with rasterio.open(path) as file:
+            return file.transform, file.read().tolist()
+    return geopandas.read_file(path).to_wkt().to_json()
+
+
+def by_command(folder, name, *words):
+    path = folder / f"command_{name}{'.tif' if name in ('mask', 'depth') else '.gpkg'}"
+    result = run(name, *words, "-o", path, "--overwrite")
+    assert result.exit_code == 0, result.stderr
+    return contents(path)
+
+
+CALLS = [
+    (
+        "mask",
+        {"WHERE": "2..3", "AND": NO2, "AND_WHERE": "<20", "AVOID_2": ROADS, "AVOID_2_DISTANCE": 50},
+        ["--where", "2..3", "--and", NO2, "<20", "--avoid", f"{ROADS}@50m"],
+    ),
+    (
+        "square",
+        {"WHERE": "forest", "PATTERN": "uniform", "BOUNDS": "521000,525000,5761000,5764000"},
+        ["--where=forest", "--pattern=uniform", "--bounds", 521000, 5761000, 525000, 5764000],
+    ),
+    (
+        "diamond",
+        {"WHERE": "2", "TOP": 3, "SPACING": "0.2km"},
+        ["--where=2", "--top=3", "--spacing=200"],
+    ),
+    (
+        "rectangle",
+        {"INPUT": PARCELS, "RES": 20, "ASPECT": "1..2", "ANGLE": "30", "CRS": "EPSG:3035"},
+        ["--res=20", "--aspect=1..2", "--angle=30", "--crs=EPSG:3035"],
+    ),
+    (
+        "fit",
+        {"WHERE": "2", "SIZE": "300x200m", "PER_ZONE": PARCELS, "BIDX": 1},
+        ["--where=2", "--size=300x200m", "--per-zone", PARCELS],
+    ),
+    ("empty", {"INPUT": SENSORS, "WITHIN_HULL": True, "RES": 10}, ["--within=hull", "--res=10"]),
+    (
+        "perimeter",
+        {"INPUT": NO2, "BASELINE": 20.5, "MINIMIZE": True, "MAX_SIDE": 900},
+        ["--baseline=20.5", "--minimize", "--max-side=900m"],
+    ),
+    ("depth", {"WHERE": "not water", "CONNECTIVITY": 8}, ["--where=not water", "--connectivity=8"]),
+]
+
+
+def test_each_algorithm_gives_the_commands_answer(qgis, tmp_path):
+    calls = [(n, {"INPUT": LAND, "OUTPUT": "TEMPORARY_OUTPUT", **values}) for n, values, _ in CALLS]
+    for (name, values, words), result in zip(CALLS, qgis("run_all", calls), strict=True):
+        assert "error" not in result, result
+        expected = by_command(tmp_path, name, values.get("INPUT", LAND), *words)
+        assert contents(result["outputs"]["OUTPUT"]) == expected
+
+
+def test_qgis_process_and_awkward_paths(environment, tmp_path):
+    folder = tmp_path / """l'été "sec" & $HOME @[1]"""
+    folder.mkdir()
+    raster = shutil.copy(LANDUSE, folder / "-é x.tif")
+    roads = shutil.copy(ROADS, folder / "r@5m.gpkg")
+    program = shutil.which("qgis_process.bin") or "qgis_process"  # Debian's wrapper is broken.
+    values = [f"INPUT={raster}", "WHERE=2", f"AVOID={roads}", f"OUTPUT={folder / 'où.gpkg'}"]
+    # QGIS's own Python must not be mistaken for the one that runs these tests.
+    done = subprocess.run(
+        [program, "run", "binmap:square", "--", *values],
+        env={**environment, "PATH": os.defpath},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    expected = by_command(tmp_path, "square", LANDUSE, "--where=2", "--avoid", ROADS)
+    assert contents(folder / "où.gpkg") == expected
+
+
+def test_progress_warnings_and_errors_reach_the_user(qgis, tmp_path):
+    other = tmp_path / "binmap"
+    other.write_text("#!/bin/sh\necho binmap 0.0.1\n")
+    other.chmod(0o755)
+    values = {"INPUT": LAND, "OUTPUT": "TEMPORARY_OUTPUT"}
+    nothing, wrong, absent, bare, old = qgis(
+        "run_all",
+        [
+            ("square", {**values, "WHERE": "99"}),
+            ("square", {**values, "WHERE": "12-22"}),
+            ("square", values, "/nowhere/python"),
+            ("square", values, QGIS_PYTHON),
+            ("square", values, other),
+        ],
+    )
+    assert "5 (Water)" in nothing["warnings"][0]
+    assert nothing["progress"][-1] == 100
+    assert wrong["error"] == run("square", LAND, "--where=12-22").stderr[len("Error: ") : -1]
+    assert all("binmap qgis install" in result["error"] for result in (absent, bare, old))
+    assert "is binmap 0.0.1" in old["error"]
+
+
+def test_selected_filtered_memory_and_edited_layers(qgis, tmp_path):
+    parcels = shutil.copy(PARCELS, tmp_path)
+    results = qgis("zones_as_shown", LAND, parcels, tmp_path)
+    found = [geopandas.read_file(result["outputs"]["OUTPUT"]) for result in results]
+    assert [sorted(f.parcel) for f in found] == [
+        ["P005", "P009"],
+        ["P010", "P012"],
+        ["P020"],
+        ["P030"],
+    ]
+    assert sorted(found[0].zone) == [5, 9]
+
+
+def test_two_algorithms_chain_in_a_saved_model(qgis, tmp_path):
+    (path,) = qgis("chain", LAND, tmp_path).values()
+    assert contents(path) == by_command(tmp_path, "rectangle", LAND, "--where=2", "--setback=30")
+
+
+def test_cancel_stops_the_child(qgis, tmp_path):
+    slow = write_tif(
+        tmp_path / "slow.tif", np.random.default_rng(0).integers(9, size=(5000, 5000), dtype="u1")
+    )
+    result = qgis(
+        "cancel", "perimeter", {"INPUT": slow, "BASELINE": 4, "OUTPUT": tmp_path / "o.gpkg"}
+    )
+    assert (len(result["before"]), result["after"], result["outputs"]) == (1, [], {})
+    assert not list(tmp_path.glob("*o.gpkg")) + list(tmp_path.glob(".binmap*"))
+
+
+def test_results_load_styled_also_from_a_shared_geopackage(qgis, tmp_path):
+    shared = shutil.copy(PARCELS, tmp_path / "project.gpkg")
+    values = {"INPUT": LAND, "WHERE": "2", "OUTPUT": shared, "MAP": "TEMPORARY_OUTPUT"}
+    sites, sides = sorted(qgis("run_and_load", "square", values), key=lambda s: s["renderer"])
+    assert sites["name"].endswith("|layername=squares")
+    assert sites["labels"][0].startswith("#1 ")
+    assert sides["legend"][1] == "Side 1 (cells)"
+
+
+def picture(path):
+    return (imread(path)[..., :3] * 255).round().astype(int)
+
+
+def opens_without_warning(path):
+    tool = ["gdalinfo"] if path.suffix == ".tif" else ["ogrinfo", "-al", "-so"]
+    done = subprocess.run([*tool, path], capture_output=True, text=True)
+    return done.returncode == 0 and not done.stderr
+
+
+def test_sites_open_styled_and_are_drawn_where_they_belong(qgis, tmp_path):
+    paths = [tmp_path / f"sites_{suffix}.{suffix}" for suffix in ("gpkg", "geojson", "shp", "fgb")]
+    for path in paths:
+        run("rectangle", LAND, "--where=2", "--angle=24", "-o", path)
+    site = geopandas.read_file(paths[0]).iloc[0]
+    with rasterio.open(LANDUSE) as file:
+        grid = {"out_shape": file.shape, "transform": file.transform, "invert": True}
+        cropland = file.colormap(1)[2][:3]
+    rim, near = (geometry_mask([site.geometry.boundary.buffer(d)], **grid) for d in (5, 35))
+    inside = geometry_mask([shapely.buffer(site.geometry, -40)], **grid)
+    for path, style in zip(paths, qgis("render", paths, LAND), strict=True):
+        assert opens_without_warning(path)
+        assert style["crs"] == ("EPSG:4326" if path.suffix == ".geojson" else "EPSG:32632")
+        assert style["labels"] == [f"#1  {round(site.area_m2 / 1e6, 2)} km²"]
+        outline = (abs(picture(f"{path}.alone.png") - (213, 94, 0)) < 40).all(axis=2)
+        assert outline[rim].mean() > 0.8
+        assert not outline[~near].any()
+        tint = np.median(picture(f"{path}.over.png")[inside], axis=0)
+        assert tint == pytest.approx(0.8 * np.array(cropland) + 0.2 * np.array((213, 94, 0)), abs=4)
+
+
+def test_rasters_and_components_open_styled(qgis, tmp_path):
+    mask, levels, fits, parts = (tmp_path / n for n in ("m.tif", "d.tif", "f.tif", "c.gpkg"))
+    run("mask", LAND, "--where=water", "--nodata=1", "-o", mask)
+    run("depth", LAND, "--where=not water", "-o", levels, "--components", parts)
+    run("fit", LAND, "--where=2", "--size=300x200m", "--map", fits)
+    styles = qgis("render", [mask, levels, fits, parts], LAND)
+    assert all(opens_without_warning(path) for path in (mask, levels, fits, parts))
+    assert {style["crs"] for style in styles} == {"EPSG:32632"}
+    assert [style["renderer"] for style in styles] == ["paletted"] * 3 + ["categorizedSymbol"]
+    assert styles[0]["legend"] == ["Not suitable", "Suitable"]
+    assert styles[1]["legend"][3] == "4: island in a hole (depth 2)"
+    for path in (mask, levels, fits):
+        with rasterio.open(path) as file:
+            values = file.read(1)
+        drawn = picture(f"{path}.alone.png")
+        colours = [
+            np.unique(drawn[values == value], axis=0).tolist() for value in np.unique(values)
+        ]
+        assert [len(own) for own in colours] == [1] * len(colours)
+        assert len({str(own) for own in colours}) == len(colours)
+        assert (drawn[values == 255] == 255).all()  # Nodata is clear.
