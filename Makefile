@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.has-plot
+	@mkdir -p demo
+	$(BIN)/binmap square sample_data/landuse.tif --where Cropland,Grassland \
+		-o demo/sites.gpkg --preview demo/sites.png --overwrite
+
+# numba's cache misses edits to a callee, so each state of the kernels gets a cache of its own.
+KERNELS = $(VENV)/kernels-$(firstword $(shell cat binmap_geo/core/*.py | cksum))
+
+test: $(VENV)/.has-test
+	NUMBA_CACHE_DIR=$(abspath $(KERNELS))$(NUMBA_BOUNDSCHECK) \
+		$(BIN)/python -m pytest -n 2 --dist loadgroup $(TESTS)
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-test
+	$(BIN)/python -m pip install --quiet -r benchmarks/requirements.txt
+	sh benchmarks/install_cgal.sh
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@
