@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.errors import OptionError
 
 # The states of a mask's cell. Patterns may hold WHITE cells, but never BARRED or NODATA ones.
@@ -118,9 +118,9 @@ def count_states(states: Array) -> Array:
             stretch = states[i, start : start + 32768]
             ones = data = np.uint16(0)
             for j in range(stretch.size):
-                ones = np.uint16(ones + (stretch[j] == SUITABLE))
-                data = np.uint16(data + (stretch[j] != NODATA))
-            suitable += int(ones)
-            known += int(data)
+                ones = np.uint16(ones + np.uint16(stretch[j] == SUITABLE))
+                data = np.uint16(data + np.uint16(stretch[j] != NODATA))
+            suitable += wide(ones)
+            known += wide(data)
         counts[0, i], counts[1, i] = suitable, known
     return counts

@@ -16,11 +16,11 @@ def diamond_at(side: int, row: int, col: int) -> Found | None:
 
 
 @kernel
-def _scan(strip: Array, top: int, sides: Array, best: Array) -> None:
+def _scan(strip: Array, top: int, above: Array, sides: Array, best: Array) -> None:
     """Equation 7, corrected and turned upside down, so that no cell waits for its neighbour.
 
     `sides` holds two rows of sides by bottom cell, with a zero at each end. Each new row
-    overwrites the older of the two.
+    overwrites the older of the two. `above` is the row of cells over the strip.
     """
     one = sides.dtype.type(1)
     for i in range(strip.shape[0]):
@@ -28,9 +28,10 @@ def _scan(strip: Array, top: int, sides: Array, best: Array) -> None:
         largest = sides.dtype.type(0)
         for j in range(row.size):
             inner = min(min(last[j], last[j + 2]), older[j])
-            side = sides.dtype.type((inner + one if last[j + 1] else one) if row[j] else 0)
+            side = sides.dtype.type((inner + one if above[j] else one) if row[j] else 0)
             older[j] = side
             largest = max(largest, side)
+        above = row
         if largest > best[0]:
             col = 0
             while older[col] != largest:
@@ -41,10 +42,10 @@ def _scan(strip: Array, top: int, sides: Array, best: Array) -> None:
 def scan_diamonds(strips: Iterable[Array], top: int, cols: int, counter: type) -> Found | None:
     """The best diamond in strips that start at row `top`, with nothing above them."""
     sides: Array = np.zeros((2, cols + 2), counter)
-    best = np.zeros(3, np.int64)
+    above, best = np.zeros(cols, np.uint8), np.zeros(3, np.int64)
     for strip in strips:
-        _scan(strip, top, sides, best)
-        top += len(strip)
+        _scan(strip, top, above, sides, best)
+        top, above = top + len(strip), strip[-1].copy()
     return diamond_at(*best.tolist())
 
 

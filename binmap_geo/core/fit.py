@@ -33,7 +33,7 @@ def place(
                 if starts[k] < col:
                     start = find_run(room, col, footprints[k, 0], footprints[k, 1])
                     starts[k] = n if start < 0 else start
-            k = starts.argmin()
+            k = wide(starts.argmin())
             col = starts[k]
             if col == n:
                 break

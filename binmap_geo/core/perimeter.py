@@ -51,9 +51,7 @@ def _grow(sides: Array, cells: Array, offset: int, lanes: int) -> None:
 
 
 @kernel
-def _sweep_free(
-    sides: Array, cells: Array, offset: int, lanes: int, best: Array, ends: Array
-) -> None:
+def _sweep_free(sides: Array, cells: Array, offset: int, lanes: int, best: Array) -> None:
     """The paper's recurrence, for rings of any width. It lengthens the sides as it goes."""
     u = np.full(lanes, -np.inf)
     for j in range(sides.shape[0]):
@@ -63,8 +61,17 @@ def _sweep_free(
             sides[j, t] = v
             w, on = u[t] + v, u[t] + cells[j, t] + lower
             u[t] = on if on > v else v
-            ends[t] = j if w > best[t] else ends[t]
             best[t] = w if w > best[t] else best[t]
+
+
+@kernel
+def _right_side(sides: Array, cells: Array, t: int, b: int, score: float) -> int:
+    """Where one lane first reaches its score. Tracking this in every lane costs a third more."""
+    j, u = 0, -np.inf
+    while u + sides[j, t] < score:
+        u = max(u + cells[j, t] + cells[j, b], sides[j, t])
+        j += 1
+    return j
 
 
 @kernel
@@ -152,28 +159,30 @@ def _search(
         lanes = min(sides.shape[1], m - rows + 1)
         best[:] = -np.inf
         if not sums.size:
-            _sweep_free(sides, cells, rows - 1, lanes, best, ends)
+            _sweep_free(sides, cells, rows - 1, lanes, best)
         else:
             _grow(sides, cells, rows - 1, lanes)
         first = 0
         while first < lanes:  # Lanes with the same limits go together.
-            limits = _widths(sizes, first, rows, n)
+            narrowest, widest = limits = _widths(sizes, first, rows, n)
             last = first + 1
             while last < lanes and _widths(sizes, last, rows, n) == limits:
                 last += 1
-            narrowest, widest = limits
             if sums.size and narrowest <= widest:
                 _sweep_limited(
                     sides, cells, sums, runs, rows - 1, first, last - first,
                     narrowest, widest, best, ends,
                 )  # fmt: skip
-            for t in range(first, last):
-                if narrowest <= widest and best[t] > -np.inf and best[t] >= winner[0]:
-                    left = _left_side(sides, cells, t, t + rows - 1, ends[t], narrowest, widest)
-                    cols = ends[t] - left + 1
+            score = best[first:last].max() if narrowest <= widest else -np.inf
+            for t in range(first, last if score > -np.inf and score >= winner[0] else first):
+                if best[t] == score and (turned or score > winner[0] or t <= winner[1]):
+                    b = t + rows - 1
+                    right = ends[t] if sums.size else _right_side(sides, cells, t, b, score)
+                    left = _left_side(sides, cells, t, b, right, narrowest, widest)
+                    cols = right - left + 1
                     new = (left, t, cols, rows) if turned else (t, left, rows, cols)
-                    if best[t] > winner[0] or new < (winner[1], winner[2], winner[3], winner[4]):
-                        winner[0] = best[t]
+                    if score > winner[0] or new < (winner[1], winner[2], winner[3], winner[4]):
+                        winner[0] = score
                         winner[1], winner[2], winner[3], winner[4] = new
             first = last
 

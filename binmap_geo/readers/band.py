@@ -15,6 +15,7 @@ from binmap_geo.errors import DataError, OptionError
 from binmap_geo.grid import Grid
 from binmap_geo.readers.classes import Column
 from binmap_geo.readers.rules import intervals, parse_rule
+from binmap_geo.readers.spare import blank_states
 
 # Values that nearly always mean "no data", declared or not.
 _SENTINELS = (-9999, -32767, -32768, -99999, -3.4028234663852886e38, -3.4e38, 9.969209968386869e36)
@@ -152,7 +153,7 @@ class Threshold:
     passing: Array
 
     def states(self, window: Window, notes: set[str]) -> Array:
-        out = np.empty((window.rows, window.cols), np.uint8)
+        out = blank_states(window.rows, window.cols)
         if window.clipped(self.band.grid.whole) != window:
             out[:] = NODATA
         for chunk, (rows, cols) in self.band.placed_chunks(window):

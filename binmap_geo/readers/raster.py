@@ -29,6 +29,7 @@ from binmap_geo.readers.datasets import (
     strict_gdal,
 )
 from binmap_geo.readers.names import parse_name
+from binmap_geo.readers.spare import release_spares
 
 _CACHE = 48 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
@@ -50,6 +51,7 @@ def small_cache(bands: Sequence[Band]) -> Iterator[None]:
         set_gdal_config("GDAL_CACHEMAX", before)
         for band in bands:
             band.close()
+        release_spares()
 
 
 class DatasetBand(Band):

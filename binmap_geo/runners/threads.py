@@ -9,6 +9,7 @@ from binmap_geo.core.cells import SUITABLE, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
 from binmap_geo.progress import track
+from binmap_geo.readers.datasets import strict_gdal
 from binmap_geo.readers.mask import Recipe, Tally
 from binmap_geo.readers.raster import small_cache
 
@@ -28,7 +29,8 @@ def unchanged(states: Array, strip: Window) -> Array:
 
 
 def do_job(recipe: Recipe, work: Work, strip: Window, *extra: Any) -> tuple[Any, Tally]:
-    states, tally = recipe.read(strip)
+    with strict_gdal():  # Set up once a strip, so that each read inside it is cheap.
+        states, tally = recipe.read(strip)
     return work(states, strip, *extra), tally
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import shapely
+from affine import Affine
+from rasterio.features import shapes
 
 from binmap_geo.core.board import bounding_window
 from binmap_geo.core.cells import NODATA, Window
@@ -65,12 +67,8 @@ def level_raster(runner: Runner, nesting: Nesting, eight: bool) -> Raster:
     return Raster("levels", recipe.grid, recipe.window, dtype, 0, strips)
 
 
-def _traced(spans: Array, numbers: Array, window: Window) -> Iterator[tuple[int, Any]]:
+def _traced(spans: Array, numbers: Array, strips: list[Window]) -> Iterator[tuple[int, Any]]:
     """Polygons in columns and rows, strip by strip. Each is a part of the component numbered."""
-    from rasterio.features import shapes
-    from rasterio.transform import Affine
-
-    strips = window.strips(max(1, _TRACED_CELLS // window.cols))
     for strip in track(strips, len(strips), "Outlining"):
         own = slice(*np.searchsorted(spans[:, 0], [strip.row, strip.bottom]))
         if own.start == own.stop:
@@ -85,14 +83,24 @@ def _traced(spans: Array, numbers: Array, window: Window) -> Iterator[tuple[int,
             yield int(number) - 1, shapely.Polygon(shell, holes)
 
 
+def _joined(parts: list[Any], seams: Array) -> Any:
+    """Only parts that meet at a seam need the costly union. The rest touch at corners."""
+    if len(parts) == 1:
+        return parts[0]
+    pieces = np.array(parts, object)
+    cut = np.isin(shapely.bounds(pieces)[:, 1::2], seams).any(axis=1)
+    whole = shapely.get_parts([*pieces[~cut], shapely.union_all(pieces[cut])])
+    return whole[0] if len(whole) == 1 else shapely.MultiPolygon(list(whole))
+
+
 def _outlines(found: Components, keep: Array, recipe: Recipe) -> Array:
+    strips = recipe.window.strips(max(1, _TRACED_CELLS // recipe.window.cols))
     wanted = keep[found.owners]
     parts = defaultdict(list)
-    for number, polygon in _traced(found.spans[wanted], found.owners[wanted], recipe.window):
+    for number, polygon in _traced(found.spans[wanted], found.owners[wanted], strips):
         parts[number].append(polygon if polygon.is_valid else shapely.make_valid(polygon))
-    whole = [
-        own[0] if len(own) == 1 else shapely.union_all(own) for _, own in sorted(parts.items())
-    ]
+    seams = np.array([strip.row for strip in strips[1:]])
+    whole = [_joined(own, seams) for _, own in sorted(parts.items())]
     mapped = shapely.transform(
         np.array(whole, object), lambda cells: np.column_stack(recipe.grid.to_map(*cells.T))
     )

@@ -11,7 +11,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 
 from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.errors import OutputError
 from binmap_geo.readers.raster import small_cache
 from binmap_geo.results import Raster
@@ -31,22 +31,25 @@ def check_raster(given: Any, overwrite: bool, inputs: Iterable[str]) -> Path:
 @kernel
 def _add_statistics(values: Array, nodata: int, totals: Array) -> None:
     """`totals` holds the count, sum, sum of squares, least and greatest."""
-    missing, zero = values.dtype.type(nodata), values.dtype.type(0)
     for i in range(len(values)):
-        row = values[i]
-        count = total = squares = np.uint64(0)
-        least, most = values.dtype.type(np.iinfo(values.dtype).max), zero
-        for j in range(row.size):
-            known = row[j] != missing
-            value = row[j] if known else zero
-            count += np.uint64(known)
-            total += np.uint64(value)
-            squares += np.uint64(value) * np.uint64(value)
-            least, most = min(least, row[j] if known else least), max(most, value)
-        totals[0] += count
-        totals[1] += total
-        totals[2] += squares
-        totals[3], totals[4] = min(totals[3], least), max(totals[4], most)
+        for start in range(0, values.shape[1], 512):
+            stretch = values[i, start : start + 512]
+            least = most = stretch[0]
+            for j in range(stretch.size):
+                least, most = min(least, stretch[j]), max(most, stretch[j])
+            # Most stretches hold one value, and count in one step.
+            weight = stretch.size if least == most else 1
+            count = total = squares = 0
+            low, high = 1 << 40, 0
+            for j in range(stretch.size // weight):
+                value = wide(stretch[j])
+                if value != nodata:
+                    count, total, squares = count + 1, total + value, squares + value * value
+                    low, high = min(low, value), max(high, value)
+            totals[0] += count * weight
+            totals[1] += total * weight
+            totals[2] += squares * weight
+            totals[3], totals[4] = min(totals[3], low), max(totals[4], high)
 
 
 def _statistics(totals: Array, cells: int) -> dict[str, float]:

@@ -1,0 +1,30 @@
+"""Large strips are used again: having the system clear new ones costs a tenth of a search."""
+
+import weakref
+from collections import deque
+
+import numpy as np
+
+from binmap_geo.core.jit import Array
+
+_LARGE = 1 << 24  # Bytes. The allocator keeps smaller blocks by itself.
+_spare: deque[Array] = deque(maxlen=2)
+
+
+def blank_states(rows: int, cols: int) -> Array:
+    """Like `np.empty`. The memory comes back here when the last view of it is gone."""
+    size = rows * cols
+    if size < _LARGE:
+        return np.empty((rows, cols), np.uint8)
+    try:
+        memory = _spare.pop()
+    except IndexError:
+        memory = np.empty(0, np.uint8)
+    memory = memory if memory.size >= size else np.empty(size, np.uint8)
+    lent = np.frombuffer(memory.data, np.uint8, size)
+    weakref.finalize(lent, _spare.append, memory)
+    return lent.reshape(rows, cols)
+
+
+def release_spares() -> None:
+    _spare.clear()
