@@ -1,0 +1,55 @@
+"""The examples in the docs run, on the sample data."""
+
+import doctest
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+
+import geopandas
+import pytest
+import rasterio
+from helpers import ROOT, SAMPLES, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_examples(page, tmp_path, monkeypatch):
+    (tmp_path / "sample_data").symlink_to(SAMPLES)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(code, names)
+        for line in code.replace("\\\n", " ").splitlines():
+            if line.startswith("binmap "):
+                result = run(*shlex.split(line)[1:])
+                assert result.exit_code == 0, result.stderr
+                assert "Warning" not in result.stderr
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@pytest.mark.parametrize("module", ["core.arrays", "core.diamond", "readers.recipe"])
+def test_docstring_examples(module):
+    failed, tried = doctest.testmod(importlib.import_module(f"binmap_geo.{module}"))
+    assert tried
+    assert not failed
+
+
+def test_the_sample_data_is_what_its_script_makes(tmp_path):
+    subprocess.run([sys.executable, SAMPLES / "make.py", tmp_path], check=True)
+    for name in ("landuse.tif", "no2.tif", "image.tif"):
+        with rasterio.open(tmp_path / name) as made, rasterio.open(SAMPLES / name) as kept:
+            assert (made.read() == kept.read()).mean() > 0.999
+    made, kept = (geopandas.read_file(folder / "parcels.gpkg") for folder in (tmp_path, SAMPLES))
+    assert made.geom_equals_exact(kept, 1e-6).all()
