@@ -97,14 +97,14 @@ def main() -> None:
                 "New Guinea: `rectangle --top 100`",
                 "cci_landcover_2015_new_guinea",
                 "2",
-                ["--top", 100],
+                ["--top=100"],
                 3,
             ),
             (
                 "Flanders: `rectangle --angle any`",
                 "corine_2018_flanders",
                 "12..22",
-                ["--angle", "any"],
+                ["--angle=any"],
                 5,
             ),
         ):

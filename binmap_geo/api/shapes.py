@@ -12,7 +12,7 @@ from binmap_geo.runners.threads import Runner
 from binmap_geo.search import goals, patterned
 from binmap_geo.search.goals import Goal
 from binmap_geo.search.plane import quarter_turns
-from binmap_geo.search.regions import Region, stored
+from binmap_geo.search.regions import Region
 from binmap_geo.search.rotated import pick_rotated
 from binmap_geo.search.sites import Site
 from binmap_geo.search.solid import pick_on_cluster, pick_solid
@@ -153,16 +153,8 @@ def largest_rectangles(
     goal = goals.rectangle_goal(recipe, wishes, ratios)
 
     def pick_turned(region: Region) -> list[Site]:
-        if direction != "any":
-            return pick_rotated(
-                region, recipe, wishes, ratios, float(direction or 0), runner.threads
-            )[0]
-        # The exact answer along the grid stands unless turning does better.
-        region = stored(region)
-        sites, areas = pick_rotated(region, recipe, wishes, ratios, None, runner.threads)
-        along = pick_solid(region, goal, wishes, recipe.grid)
-        exact = [goals.span_area(goal.spans(s.window), recipe.metric) for s in along if s.window]
-        return sites if [area * (1 - 1e-6) for area in areas] > exact else along
+        degrees = None if direction == "any" else float(direction or 0)
+        return pick_rotated(region, recipe, goal, wishes, degrees, runner.threads)
 
     with running(recipe, threads, scheduler) as runner:
         if turns is None:

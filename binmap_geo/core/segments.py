@@ -62,7 +62,7 @@ def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
 
 
 @kernel
-def _clear_crossed(out: Array, top: int, left: int, segments: Array, pad: float) -> None:
+def _mark_crossed(out: Array, top: int, left: int, segments: Array, pad: float, value: int) -> None:
     for k in range(len(segments)):
         x0, y0 = segments[k, 0] - left, segments[k, 1] - top
         x1, y1 = segments[k, 2] - left, segments[k, 3] - top
@@ -70,17 +70,31 @@ def _clear_crossed(out: Array, top: int, left: int, segments: Array, pad: float)
         if low < len(out) and high > 0:
             for i in range(int(low), math.ceil(high)):
                 a, b = _within_band(x0, y0, x1, y1, i - pad, i + 1 + pad)
-                _mark(out, i, a - pad, b + pad, 0)
+                _mark(out, i, a - pad, b + pad, value)
 
 
-def wholly_inside(window: Window, rings: Array, error: float = 0.0) -> Array:
-    """The cells inside rings that may lie up to `error` cells from their true place."""
+def _by_rings(window: Window, rings: Array, error: float, on_boundary: int) -> Array:
     out = np.zeros((window.rows, window.cols), np.uint8)
     for strip in window.strips():
         part = out[strip.slices(window)[0]]
         mark_enclosed(part, strip.row, strip.col, rings)
-        _clear_crossed(part, strip.row, strip.col, rings, error or -ON_EDGE)
+        _mark_crossed(part, strip.row, strip.col, rings, error or -ON_EDGE, on_boundary)
     return out
+
+
+def wholly_inside(window: Window, rings: Array, error: float = 0.0) -> Array:
+    """The cells inside rings that may lie up to `error` cells from their true place."""
+    return _by_rings(window, rings, error, 0)
+
+
+def partly_inside(window: Window, rings: Array, error: float = 0.0) -> Array:
+    return _by_rings(window, rings, error, 1)
+
+
+def window_around(segments: Array) -> Window:
+    left, top = map(math.floor, segments[:, :2].min(axis=0))
+    right, bottom = map(math.ceil, segments[:, :2].max(axis=0))
+    return Window(top, left, bottom - top, right - left)
 
 
 @kernel

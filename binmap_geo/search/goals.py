@@ -144,7 +144,7 @@ def reachable_aspect(aspect: tuple[float, float], recipe: Recipe) -> tuple[float
     return max(1.0, low / 1.01), high * 1.01
 
 
-def rectangle_goal(recipe: Recipe, wishes: Wishes, aspect: tuple[float, float]) -> Goal:
+def rectangle_goal(recipe: Recipe, wishes: Wishes, aspect: tuple[float, float]) -> Blocks:
     """Where all cells are alike, limits become whole numbers of cells."""
     limits = Limits(min_aspect=aspect[0], max_aspect=aspect[1])
     for amount in filter(None, (wishes.min_side, wishes.min_area)):

@@ -76,7 +76,7 @@ def pick_patterns(
         while best := _best(upwards(), region.window, pattern):
             colours.append(best[1])
             yield best[0]
-            free.clear(taken_by(best[0].window, goal, wishes, grid))
+            free.clear(taken_by(goal.spans(best[0].window), wishes, grid))
 
     sites = while_large_enough(picks(), goal, wishes, grid)
     return [site._replace(black=colour) for site, colour in zip(sites, colours, strict=False)]

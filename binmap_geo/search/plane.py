@@ -1,8 +1,4 @@
-"""Patches on a flat plane, and turned lattices over them.
-
-A lattice cell is free only if it lies wholly inside the patch, so whatever the grid searches
-find on a lattice is inside the mask.
-"""
+"""Patches on a flat plane, where angles and lengths are true."""
 
 import math
 from collections.abc import Iterator
@@ -17,9 +13,13 @@ from pyproj.crs.coordinate_operation import OrthographicConversion
 from binmap_geo.core.board import bounding_window
 from binmap_geo.core.cells import Window
 from binmap_geo.core.components import boundary
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
-from binmap_geo.core.segments import ON_EDGE, mark_enclosed, mark_near, wholly_inside
+from binmap_geo.core.runs import black_spans
+from binmap_geo.core.segments import (
+    partly_inside,
+    window_around,
+)
 from binmap_geo.errors import DataError
 from binmap_geo.grid import to_degrees, transformer, unit_size
 from binmap_geo.readers.mask import Recipe
@@ -98,6 +98,34 @@ class Plane:
         """Edges bend a little on their way to a curved map, and must not cross even so."""
         return self.length(amount) + 2 * self.error
 
+    def on_grid(self, corners: Array) -> Array:
+        """The sides of (site, corner, 2) rectangles, as segments in columns and rows."""
+        sides = sides_of(corners)
+        sides = shortened(sides, np.hypot(*(sides[:, 2:] - sides[:, :2]).T) / self.straight)
+        return self.to_cells(sides.reshape(-1, 2)).reshape(-1, 4)
+
+    def spans_under(self, corners: Array) -> Array:
+        """The cells that one rectangle covers, in whole or in part."""
+        rings, error = self.on_grid(corners[None]), self.error / min(self.cell)
+        spans = [
+            np.add(
+                black_spans(partly_inside(strip, rings, error)), (strip.row, strip.col, strip.col)
+            )
+            for strip in window_around(rings).grown(1, 1).clipped(self.grid.whole).strips()
+        ]
+        return np.concatenate(spans)
+
+    def around(self, window: Window) -> Array:
+        """Four corners that enclose a block of cells, whose sides may bend on this plane."""
+        row, col, bottom, right = window.row, window.col, window.bottom, window.right
+        corners = self.from_cells(
+            np.array([(col, row), (right, row), (right, bottom), (col, bottom)])
+        )
+        if shapely.linearrings(corners).is_ccw:  # The same way round as a lattice's.
+            corners = corners[::-1]
+        bend = self.error * (np.hypot(*(corners[2] - corners[0])) / self.straight) ** 2
+        return np.asarray(corners - bend * inwards(corners[None])[0])
+
     def sites(self, corners: Array, angles: list[float]) -> list[Site]:
         """From (site, corner, 2) points, whose first side lies along the angle."""
 
@@ -155,67 +183,13 @@ def patches_on_plane(region: Region, recipe: Recipe) -> tuple[Plane, Iterator[Pa
     return plane, (Patch(plane, spans[k], areas[k]) for k in np.argsort(-areas, kind="stable"))
 
 
-class Lattice:
-    """Cells of `steps` over a patch, with rows that run along `angle`."""
-
-    def __init__(self, patch: Patch, angle: float, steps: tuple[float, float]) -> None:
-        self.patch, self.angle, self.steps = patch, angle, steps
-        cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
-        self._turn = np.array([[cos, sin], [sin, -cos]]).round(15)  # Its own inverse.
-        plane = patch.plane
-        along_grid = not plane.error and (angle - plane.grid.angle) % 90 == 0
-        # Clear of the boundary by a hair, so that rounding cannot push a corner over it.
-        self._pad = 0.0 if along_grid else 2 * plane.error / min(steps) + 1e-4
-        hull = patch.hull @ self._turn
-        self._origin = hull.min(axis=0) + 1.5 * self._pad * np.array(steps)
-        cols, rows = np.maximum((hull.max(axis=0) - self._origin) / steps + ON_EDGE, 1).astype(int)
-        self.window = Window(0, 0, int(rows), int(cols))
-
-    def _on_lattice(self, segments: Array) -> Array:
-        return _turned(segments, self._turn / self.steps, self._origin / self.steps)
-
-    def strips(self, taken: Array, spacing: float) -> Iterator[Array]:
-        """The free cells, given (site, corner, 2) rectangles to keep `spacing` from."""
-        edges = self._on_lattice(self.patch.edges)
-        if len(taken):
-            hair = ON_EDGE * min(self.steps)
-            if not spacing:  # Sites may touch, so draw them a hair small.
-                taken = taken + 10 * hair * _inwards(taken)
-            sides = self._on_lattice(np.dstack([taken, np.roll(taken, -1, axis=1)]).reshape(-1, 4))
-            width, height = self.steps
-            near = np.column_stack([sides * (1, height, 1, height), np.full(len(sides), width)])
-            ys = np.arange(self.window.rows + 1) * height
-            rows = ys, np.full(len(ys), width), max(spacing * (1 - TOLERANCE), hair)
-        for strip in self.window.strips():
-            cells = wholly_inside(strip, edges, self._pad)
-            if len(taken):
-                used = np.zeros_like(cells)
-                mark_enclosed(used, strip.row, 0, sides)
-                mark_near(used, strip.row, 0, near, *rows)
-                cells &= ~used
-            yield cells
-
-    def corners(self, windows: Any) -> Array:
-        """(site, corner, 2) points on the plane, from rows of (row, col, rows, cols)."""
-        row, col, rows, cols = np.reshape(windows, (-1, 4)).T
-        u, v = [col, col + cols, col + cols, col], [row, row, row + rows, row + rows]
-        return np.asarray((np.array([u, v]).T * self.steps + self._origin) @ self._turn)
+def sides_of(corners: Array) -> Array:
+    return np.dstack([corners, np.roll(corners, -1, axis=1)]).reshape(-1, 4)
 
 
-def _inwards(corners: Array) -> Array:
+def inwards(corners: Array) -> Array:
     sides = (np.roll(corners, turn, axis=1) - corners for turn in (1, -1))
     return np.asarray(sum(side / np.linalg.norm(side, axis=2, keepdims=True) for side in sides))
-
-
-@kernel
-def _turned(segments: Array, matrix: Array, origin: Array) -> Array:
-    out = np.empty_like(segments)
-    for k in range(len(segments)):
-        for end in (0, 2):
-            x, y = segments[k, end], segments[k, end + 1]
-            out[k, end] = x * matrix[0, 0] + y * matrix[1, 0] - origin[0]
-            out[k, end + 1] = x * matrix[0, 1] + y * matrix[1, 1] - origin[1]
-    return out
 
 
 def quarter_turns(angle: float | str | None, recipe: Recipe) -> int | None:

@@ -11,7 +11,7 @@ from binmap_geo.core.cells import Window
 from binmap_geo.core.components import Components, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.runs import fill_spans
-from binmap_geo.core.segments import wholly_inside
+from binmap_geo.core.segments import wholly_inside, window_around
 from binmap_geo.errors import DataError
 from binmap_geo.progress import track
 from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
@@ -51,11 +51,8 @@ def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Iterator[Region
             yield wholly_inside(strip, own, shapes.error) & bits.read(strip)
 
     for k in track(range(len(zones.shapes)), len(zones.shapes), "Zones"):
-        own, window = rings[starts[k] : starts[k + 1]], Window(0, 0, 0, 0)
-        if len(own):
-            left, top = map(int, np.floor(own[:, :2].min(axis=0)))
-            right, bottom = map(int, np.ceil(own[:, :2].max(axis=0)))
-            window = Window(top, left, bottom - top, right - left).clipped(whole.window)
+        own = rings[starts[k] : starts[k + 1]]
+        window = window_around(own).clipped(whole.window) if len(own) else Window(0, 0, 0, 0)
         yield Region(window, partial(inside, window, own)) if window.rows else None
 
 

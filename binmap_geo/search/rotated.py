@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,11 @@ from binmap_geo.core.pool import in_order
 from binmap_geo.core.rectangle import Limits
 from binmap_geo.readers.mask import Recipe
 from binmap_geo.search.goals import Blocks, Wishes
-from binmap_geo.search.plane import Lattice, Patch, patches_on_plane
-from binmap_geo.search.regions import Region
+from binmap_geo.search.lattice import Lattice
+from binmap_geo.search.plane import Patch, patches_on_plane
+from binmap_geo.search.regions import Region, stored
 from binmap_geo.search.sites import Site
+from binmap_geo.search.solid import Greedy, taken_by
 
 COARSE_STEP = 2.0  # Degrees.
 _PEAKS = 4  # How many of the coarse sweep's peaks are refined.
@@ -95,54 +97,76 @@ class _PatchSearch:
         return _Tried(area, found, corners)
 
 
-def _greedy(
-    patches: Iterator[Patch], angle: float | None, limits: Limits, spacing: float, threads: int
-) -> Iterator[_Tried]:
-    """A patch is searched only once its area could beat the best known rectangle."""
-    searches: list[_PatchSearch] = []
-    picks: list[_Tried] = []
-    heap: list[tuple[float, int, int, _Tried]] = []  # With the number of picks each had seen.
-    least = max(limits.min_area, limits.min_side**2) * (1 - 3 * TOLERANCE)
+class _Patches:
+    """The best turned rectangle on what is left. A patch is searched only if its area could win."""
 
-    def search(k: int, seen: int) -> None:
-        for pick in picks[seen:]:
-            searches[k].avoid(pick.corners)
-        if (best := searches[k].best(angle)).area:
-            heapq.heappush(heap, (-best.area, k, len(picks), best))
+    def __init__(
+        self,
+        patches: Iterator[Patch],
+        angle: float | None,
+        limits: Limits,
+        spacing: float,
+        threads: int,
+    ) -> None:
+        self._patches, self._waiting, self._angle = patches, next(patches, None), angle
+        self._start = partial(_PatchSearch, limits=limits, spacing=spacing, threads=threads)
+        self._least = max(limits.min_area, limits.min_side**2) * (1 - 3 * TOLERANCE)
+        self._searches: list[_PatchSearch] = []
+        self._heap: list[tuple[float, int, int, _Tried]] = []  # With how many picks each had seen.
+        self.taken: list[Array] = []
 
-    waiting = next(patches, None)
-    while True:
-        if waiting and waiting.area >= least and (not heap or waiting.area > -heap[0][0]):
-            searches.append(_PatchSearch(waiting, limits, spacing, threads))
-            search(len(searches) - 1, 0)
-            waiting = next(patches, None)
-        elif not heap:
-            return
-        elif heap[0][2] < len(picks):
-            search(*heapq.heappop(heap)[1:3])
-        else:
-            picks.append(heap[0][3])
-            yield picks[-1]
+    def _search(self, k: int, seen: int) -> None:
+        for corners in self.taken[seen:]:
+            self._searches[k].avoid(corners)
+        if (best := self._searches[k].best(self._angle)).area:
+            heapq.heappush(self._heap, (-best.area, k, len(self.taken), best))
+
+    def best(self, to_beat: float) -> _Tried | None:
+        while True:
+            known = -self._heap[0][0] if self._heap else 0
+            if self._waiting and self._waiting.area > max(known, to_beat, self._least):
+                self._searches.append(self._start(self._waiting))
+                self._search(len(self._searches) - 1, 0)
+                self._waiting = next(self._patches, None)
+            elif known <= to_beat:
+                return None
+            elif self._heap[0][2] < len(self.taken):
+                self._search(*heapq.heappop(self._heap)[1:3])
+            else:
+                return self._heap[0][3]
 
 
 def pick_rotated(
-    region: Region,
-    recipe: Recipe,
-    wishes: Wishes,
-    aspect: tuple[float, float],
-    angle: float | None,
-    threads: int,
-) -> tuple[list[Site], list[float]]:
-    """The sites, and their areas in the unit that the search measures in."""
+    region: Region, recipe: Recipe, goal: Blocks, wishes: Wishes, angle: float | None, threads: int
+) -> list[Site]:
+    """With no angle, each pick is the exact one along the grid unless turning does better."""
+    region = region if angle is not None else stored(region)
     flat = patches_on_plane(region, recipe)
     if flat is None:
-        return [], []
+        return []
     plane, patches = flat
     limits = Limits(
-        1, 1, 1, plane.length(wishes.min_side), plane.length(wishes.min_area, 2), *aspect
+        min_side=plane.length(wishes.min_side),
+        min_area=plane.length(wishes.min_area, 2),
+        min_aspect=goal.limits.min_aspect,
+        max_aspect=goal.limits.max_aspect,
     )
-    greedy = _greedy(patches, angle, limits, plane.spacing(wishes.spacing), threads)
-    picks = list(islice(greedy, wishes.top))
-    picks.sort(key=lambda pick: -pick.area)  # A later search may close in on a better peak.
-    corners = np.reshape([pick.corners for pick in picks], (-1, 4, 2))
-    return plane.sites(corners, [pick.angle for pick in picks]), [pick.area for pick in picks]
+    turned = _Patches(patches, angle, limits, plane.spacing(wishes.spacing), threads)
+    along = Greedy(region, goal) if angle is None else None
+    picks: list[tuple[float, Site]] = []
+    while len(picks) < wishes.top:
+        exact = along.best() if along else None
+        if best := turned.best(exact.value * (1 + 1e-6) if exact else 0):
+            picks.append((best.area, plane.sites(best.corners[None], [best.angle])[0]))
+            turned.taken.append(best.corners)
+        elif exact:
+            picks.append((exact.value, Site(exact.window)))
+            turned.taken.append(plane.around(exact.window))
+        else:
+            break
+        if along and len(picks) < wishes.top:
+            window = picks[-1][1].window
+            spans = goal.spans(window) if window else plane.spans_under(turned.taken[-1])
+            along.remove(taken_by(spans, wishes, recipe.grid))
+    # A later search may close in on a better peak than an earlier one did.
+    return [site for _, site in sorted(picks, key=lambda pick: -pick[0])]

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from binmap_geo.core.board import Bitmap, Board
-from binmap_geo.core.cells import Window, counter_type
+from binmap_geo.core.cells import counter_type
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.runs import black_spans
-from binmap_geo.core.segments import mark_enclosed
+from binmap_geo.core.segments import mark_enclosed, window_around
 from binmap_geo.readers.mask import Recipe
-from binmap_geo.readers.outlines import shortened
 from binmap_geo.search.fit import Footprint, coverage, place_all
-from binmap_geo.search.plane import Lattice, Patch, patches_on_plane
+from binmap_geo.search.lattice import Lattice
+from binmap_geo.search.plane import Patch, patches_on_plane
 from binmap_geo.search.regions import Region
 from binmap_geo.search.sites import Site
 from binmap_geo.units import Amount
@@ -51,15 +51,10 @@ class _Trial:
             if not len(row):
                 continue
             bars = np.column_stack([row + strip.row, left, np.ones_like(row), right - left])
-            corners = self.lattice.corners(bars)
-            sides = np.dstack([corners, np.roll(corners, -1, axis=1)]).reshape(-1, 4)
-            sides = shortened(sides, np.hypot(*(sides[:, 2:] - sides[:, :2]).T) / plane.straight)
-            points = plane.to_cells(sides.reshape(-1, 2))
-            (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0) + 1
-            box = Window(int(top), int(left), int(bottom) - int(top), int(right) - int(left))
-            for part in box.clipped(covered.window).strips():
+            rings = plane.on_grid(self.lattice.corners(bars))
+            for part in window_around(rings).clipped(covered.window).strips():
                 seen = covered.read(part)
-                mark_enclosed(seen, part.row, part.col, points.reshape(-1, 4))
+                mark_enclosed(seen, part.row, part.col, rings)
                 covered.write(part, seen)
 
 

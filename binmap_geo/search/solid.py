@@ -13,35 +13,52 @@ from binmap_geo.search.regions import Region
 from binmap_geo.search.sites import Site
 
 
-def taken_by(window: Window, goal: Goal, wishes: Wishes, grid: Grid) -> Array:
+def taken_by(spans: Array, wishes: Wishes, grid: Grid) -> Array:
     """The spans that a site and its spacing deny to later ones."""
-    spans = goal.spans(window)
     if not wishes.spacing:
         return spans
     return spread(spans, grid.metric_for(wishes.spacing), wishes.spacing.value)
 
 
+class Greedy:
+    """The best site on what is left of a region.
+
+    Each band remembers its best. A pick can only lower that, so a band that it spoils is searched
+    again only when its old value comes to the top.
+    """
+
+    def __init__(self, region: Region, goal: Goal) -> None:
+        self._window, self._goal = region.window, goal
+        self._board = Board(region.window, region.strips(), goal.counter)
+        self._bests: dict[int, Found] = {}
+        self._spoiled: set[int] = set()
+        for k in range(len(self._board.bands)):
+            self._search(k)
+
+    def _search(self, k: int) -> None:
+        self._spoiled.discard(k)
+        self._bests.pop(k, None)
+        if found := _placed(self._goal.in_band(*self._board.band(k)), self._window):
+            self._bests[k] = found
+
+    def best(self) -> Found | None:
+        while self._bests:
+            k = min(self._bests, key=lambda k: self._bests[k].order)
+            if k not in self._spoiled:
+                return self._bests[k]
+            self._search(k)
+        return None
+
+    def remove(self, spans: Array) -> None:
+        changed = self._board.remove(spans)
+        self._spoiled |= {k for k, f in self._bests.items() if f.window.clipped(changed).rows}
+
+
 def _greedy(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> Iterator[Found]:
-    """Each band remembers its best. A pick can only lower that, so a band that it spoils is
-    searched again only when its old value comes to the top."""
-    board = Board(region.window, region.strips(), goal.counter)
-
-    def search(k: int) -> Found | None:
-        return _placed(goal.in_band(*board.band(k)), region.window)
-
-    bests = {k: found for k in range(len(board.bands)) if (found := search(k))}
-    spoiled: set[int] = set()
-    while bests:
-        k = min(bests, key=lambda k: bests[k].order)
-        if k in spoiled:
-            spoiled.remove(k)
-            del bests[k]
-            if found := search(k):
-                bests[k] = found
-            continue
-        yield bests[k]
-        changed = board.remove(taken_by(bests[k].window, goal, wishes, grid))
-        spoiled |= {k for k, found in bests.items() if found.window.clipped(changed).rows}
+    left = Greedy(region, goal)
+    while found := left.best():
+        yield found
+        left.remove(taken_by(goal.spans(found.window), wishes, grid))
 
 
 def _placed(found: Found | None, within: Window) -> Found | None:

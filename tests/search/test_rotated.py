@@ -89,6 +89,16 @@ def test_any_angle_is_never_worse_than_the_grid():
     assert windows(bg.largest_rectangles(mask, angle="any")) == [(0, 0, 20, 30)]
 
 
+def test_each_pick_turns_only_if_that_does_better():
+    upright = shapely.box(500_600, 5_000_000, 500_900, 5_000_200)
+    mask = bg.read_mask(
+        layer(upright, field(400, 120, 30)), res=2, bounds=(499_900, 4_999_800, 501_000, 5_000_300)
+    )
+    sites = bg.largest_rectangles(mask, angle="any", top=2)
+    assert sites.geometry[0].equals(upright)
+    assert sites.angle_deg[1] == pytest.approx(30, abs=1)
+
+
 @pytest.mark.parametrize("cell", [1, 10])
 def test_a_strip_fits_a_lake_only_across_it(cell):
     lake = mask_of(np.ones((100 // cell,) * 2), transform=utm(cell))
