@@ -118,8 +118,11 @@ def scaling() -> None:
     heading("Storage", "Command", "40 M cells", "400 M cells", "Ratio (target)", "Peak memory")
     small = inputs.patchy(10_000)[:4000]
     for storage, dtype in (
-        ("tiles", "uint8"), ("one-row strips", "uint8"), ("a single strip", "uint8"), ("tiles", "float32"),
-    ):  # fmt: skip
+        ("tiles", "uint8"),
+        ("one-row strips", "uint8"),
+        ("a single strip", "uint8"),
+        ("tiles", "float32"),
+    ):
         files = []
         for repeats in (1, 10):
             cells = np.tile(small, (repeats, 1)).astype(dtype)

@@ -79,8 +79,8 @@ MASK = [
         "WHERE",
         "text",
         "Suitable values, such as 12..22, <20 or a class name",
-        "Terms joined by commas, perhaps after not. Left empty, it is: not 0 (for a perimeter: "
-        "valid).",
+        'Join several with commas, or start with "not" to exclude them. If empty, all but 0 are '
+        "suitable (for a perimeter, 0 too).",
     ),
     *_pairs(REPEATS[0]),
     Option(
