@@ -30,18 +30,25 @@ def crs_name(crs: CRS | None) -> str:
     return crs.name
 
 
+def horizontal(crs: CRS) -> CRS:
+    """Without a height axis or a datum shift attached."""
+    inner = crs.sub_crs_list[0] if crs.is_compound else crs.source_crs if crs.is_bound else None
+    return horizontal(inner) if inner else crs
+
+
 def unit_size(crs: CRS) -> float:
     """One unit of the CRS in metres, or in radians if it is geographic."""
     return crs.axis_info[0].unit_conversion_factor
 
 
 def full_turn(crs: CRS | None) -> float:
-    """The period of x: 360 in a CRS of degrees, and 0 in one that is not geographic."""
+    """360 in a CRS of degrees, and 0 in one that is not geographic."""
     return round(2 * math.pi / unit_size(crs), 9) if crs and crs.is_geographic else 0.0
 
 
 def transformer(source: CRS, target: CRS) -> Transformer:
     try:
+        source, target = (crs.to_2d() if crs.is_compound else crs for crs in (source, target))
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError as error:
         raise DataError(
@@ -123,7 +130,10 @@ class Grid:
     @cached_property
     def period(self) -> float:
         """How many columns go once round the Earth; 0 if columns are not longitudes."""
-        return 0.0 if self.rotated else full_turn(self.crs) / self.steps[0]
+        if self.rotated or not self.on_ellipsoid:
+            return 0.0
+        turn = full_turn(self.crs)
+        return turn / self.steps[0] if turn else 2 * math.pi / self._on_ellipsoid(np.zeros(1))[3]
 
     @property
     def wraps(self) -> bool:
@@ -132,11 +142,9 @@ class Grid:
     @cached_property
     def on_ellipsoid(self) -> bool:
         """Whether cell size depends on the row: longitude/latitude and Mercator grids."""
-        crs = self.crs
-        while crs is not None and (crs.is_bound or crs.is_compound):
-            crs = crs.source_crs if crs.is_bound else crs.sub_crs_list[0]
-        if crs is None or crs.is_geographic:
-            return crs is not None
+        if self.crs is None or self.crs.is_geographic:
+            return self.crs is not None
+        crs = horizontal(self.crs)
         method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
         return method.startswith(("Mercator", "Popular Visualisation"))
 
@@ -197,6 +205,12 @@ class Grid:
         rows = slice(window.row, window.bottom)
         ratio = np.maximum(self.ground.row_widths[rows], 1e-9) / np.diff(self.ground.ys)[rows]
         return float(max(ratio.max(), 1 / ratio.min()))
+
+
+def x_period(crs: CRS | None) -> float:
+    """How far x runs once round the Earth, in degrees or on a Mercator map; elsewhere 0."""
+    step = 1.0 if full_turn(crs) else 1e6
+    return Grid(Affine.scale(step), 1, 1, crs).period * step
 
 
 def metres_per_unit(crs: CRS, box: tuple[float, float, float, float]) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,7 @@ from binmap_geo.core.threshold import classify, holds
 from binmap_geo.errors import DataError, OptionError
 from binmap_geo.grid import Grid
 from binmap_geo.readers.classes import Column
-from binmap_geo.readers.rules import intervals, parse_rule
+from binmap_geo.readers.rules import Rule, Term, intervals, parse_rule
 from binmap_geo.readers.spare import blank_states
 
 # Values that nearly always mean "no data", declared or not.
@@ -34,6 +35,7 @@ class Band(ABC):
     grid: Grid
     dtype: np.dtype
     nodata: tuple[float, ...] = ()
+    valid: tuple[Any, Any] = (None, None)  # Stored values outside these have no data either.
     bands = 1  # In the same file.
     scale = 1.0
     offset = 0.0
@@ -81,7 +83,9 @@ class Band(ABC):
                 # As in GDAL, near is enough. Files often round the type's extreme to 3.4e38.
                 close = np.where(abs(values) > 3e38, 1e-3, 4 * np.finfo(np.float32).eps)
                 spans += np.outer(np.nan_to_num(abs(values), posinf=0) * close, [-1, 1])
-        return spans
+        low, high = (None if end is None else Fraction(repr(end)) for end in self.valid)
+        outside = intervals(Rule([Term(low, high)], negated=True), self.dtype)
+        return np.concatenate([spans, outside])
 
     @cached_property
     def suspects(self) -> Array:

@@ -98,8 +98,8 @@ def choose_variable(path: str, shown: str, wanted: str | None) -> str:
     for variable, name in variables.items():
         if wanted and variable.lower() == wanted.lower():
             return str(name)
-    if not variables:
-        raise DataError(f"{shown} holds no {'named variables' if wanted else 'raster bands'}.")
+    if not variables or (wanted and path.lower().endswith(".gpkg")):
+        raise NotARaster(f"{shown} holds no raster{' of that name' if wanted else ''}.")
     raise DataError(
         f"{shown} holds the variables {', '.join(variables)}. "
         f'Choose one: "{shown.split("|")[0]}|layername={next(iter(variables))}".'

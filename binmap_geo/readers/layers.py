@@ -1,6 +1,5 @@
 """Vector layers, from any format that GDAL reads or from a GeoDataFrame."""
 
-import glob
 import os
 import warnings
 from collections.abc import Iterator
@@ -14,8 +13,9 @@ from pyproj import CRS
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason, warn
 from binmap_geo.readers.crs import Fallback, check_possible
+from binmap_geo.readers.files import vector_files
 from binmap_geo.readers.names import Name, is_name, parse_name
-from binmap_geo.readers.tables import TABLE_SUFFIXES, read_table
+from binmap_geo.readers.tables import is_table, read_table
 
 _SUFFIXES = ("layername", "layerid")
 
@@ -65,24 +65,34 @@ def _reading(name: Name) -> Iterator[None]:
 def _read_file(name: Name, attributes: bool) -> Any:
     import pyogrio
 
-    _check_complete(name)
-    with _reading(name):
-        return pyogrio.read_dataframe(
-            name.path,
-            layer=_choose_layer(name),
-            columns=None if attributes else [],
-            fid_as_index=True,
-            force_2d=True,
-        )
+    if _truncated(name.path):
+        raise DataError(f"{name.shown} is truncated. Copy or download it again.")
+    # Arcs come as chords. GDAL's usual 4° would cut 3 m into a circle of 5 km radius.
+    before = pyogrio.get_gdal_config_option("OGR_ARC_STEPSIZE")
+    pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": before or "0.2"})
+    try:
+        with _reading(name):
+            return pyogrio.read_dataframe(
+                name.path,
+                layer=_choose_layer(name),
+                columns=None if attributes else [],
+                fid_as_index=True,
+                force_2d=True,
+            )
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": before})
 
 
-def _check_complete(name: Name) -> None:
-    """GDAL reads a shapefile that was cut short as if its last features had no geometry."""
-    if name.path.lower().endswith(".shp") and os.path.isfile(name.path):
-        with open(name.path, "rb") as file:
-            declared = 2 * int.from_bytes(file.read(28)[24:], "big")
-        if os.path.getsize(name.path) < declared:
-            raise DataError(f"{name.shown} is truncated. Copy or download it again.")
+def _truncated(path: str) -> bool:
+    """GDAL reads these formats as far as they go, without a word."""
+    if not path.lower().endswith((".shp", ".geojsonl", ".geojsons")) or not os.path.isfile(path):
+        return False
+    size = os.path.getsize(path)
+    with open(path, "rb") as file:
+        if path.lower().endswith(".shp"):
+            return size < 2 * int.from_bytes(file.read(28)[24:], "big")
+        file.seek(max(size - 100, 0))
+        return file.read().strip()[-1:] not in (b"}", b"")
 
 
 def layer_files(source: Any) -> tuple[str, ...]:
@@ -90,12 +100,11 @@ def layer_files(source: Any) -> tuple[str, ...]:
     if not is_name(source):
         return ()
     name = parse_name(source, _SUFFIXES)
-    stem, suffix = os.path.splitext(name.path)
-    if suffix.lower() == ".gpkg":
+    (path,) = name.files
+    if path.lower().endswith(".gpkg"):
         with _reading(name):
-            return (f"{name.path}|layername={_choose_layer(name)}",)
-    parts = glob.glob(f"{glob.escape(stem)}.[dDsSpP][bBhHrR][fFxXjJ]")
-    return (*name.files, *(parts if suffix.lower() == ".shp" else ()))
+            return (f"{path}|layername={_choose_layer(name)}",)
+    return vector_files(path)
 
 
 def read_layer(
@@ -112,9 +121,14 @@ def read_layer(
 
     name = parse_name(source, _SUFFIXES) if is_name(source) else None
     files = layer_files(source)
-    if name and name.path.lower().endswith(TABLE_SUFFIXES):
+    if name and is_table(name):
         shapes, degrees = read_table(name, x, y)
-        crs = fallback.fill(None) or (CRS.from_epsg(4326) if degrees else None)
+        in_degrees = degrees and not (abs(shapely.get_coordinates(shapes)) > 360).any()
+        crs: CRS | None
+        if in_degrees and not (fallback.crs and fallback.crs.is_geographic):
+            crs = CRS.from_epsg(4326)  # A projected --src-crs is meant for another input.
+        else:
+            crs = fallback.fill(None) or (CRS.from_epsg(4326) if degrees else None)
         layer = Layer(name.shown, shapes, crs, files)
     elif x or y:
         raise OptionError("--x and --y name the columns of a table, and this layer is not one.")

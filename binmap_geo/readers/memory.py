@@ -1,20 +1,20 @@
 """Bands that are already in Python: arrays and xarray DataArrays."""
 
+import re
 from typing import Any
 
 import numpy as np
 from affine import Affine
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.errors import DataError, OptionError
-from binmap_geo.grid import Grid
+from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.grid import Grid, unit_size
 from binmap_geo.readers.band import Band, usable_type
+from binmap_geo.readers.conventions import X_NAMES, Y_NAMES, even_axis, heed_missing_values
 from binmap_geo.readers.crs import Fallback
-
-_X = {"x", "lon", "longitude", "easting"}
-_Y = {"y", "lat", "latitude", "northing"}
 
 
 def _one_band(array: Any, index: int | None, name: str) -> Any:
@@ -46,35 +46,39 @@ def array_band(source: Any, index: int | None, transform: Any, fallback: Fallbac
     return ArrayBand(array, transform, fallback.fill(None), "the array")
 
 
-def _axis(data: Any, dim: str, name: str) -> tuple[float, float]:
-    """An axis's outer edge and its step, from the cell centres."""
-    stored = np.asarray(data[dim])
-    centres = stored.astype(float)
-    step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
-    noise = 2 * float(np.spacing(abs(stored).max())) if stored.dtype.kind == "f" else 0
-    drift = abs(centres - centres[0] - step * np.arange(len(centres))).max()
-    if not step or drift > abs(step) / 100 + noise:
-        raise DataError(f"The {dim} coordinates of {name} are not evenly spaced. Regrid it first.")
-    return centres[0] - step / 2, step
+def _crs_of(data: Any, x: str, name: str) -> CRS | None:
+    mapping = data.coords.get({**data.encoding, **data.attrs}.get("grid_mapping", "spatial_ref"))
+    about = {} if mapping is None else mapping.attrs
+    given = about.get("crs_wkt") or about.get("spatial_ref") or data.attrs.get("crs")
+    try:
+        if not given and "grid_mapping_name" in about:
+            return CRS.from_cf(about)
+        given = given or ("EPSG:4326" if x.lower().startswith("lon") else None)
+        return CRS(given) if given else None
+    except CRSError as error:
+        raise DataError(f"The CRS of {name} is not understood: {reason(error)}.") from error
 
 
 def xarray_band(data: Any, index: int | None, fallback: Fallback) -> Band:
     name = f"the DataArray {data.name}" if data.name else "the DataArray"
-    x, y = (next((d for d in data.dims if str(d).lower() in axis), None) for axis in (_X, _Y))
+    x, y = (
+        next((d for d in data.dims if str(d).lower() in names), "") for names in (X_NAMES, Y_NAMES)
+    )
     if x not in data.coords or y not in data.coords:
         raise DataError(f"{name} needs x and y (or lon and lat) coordinates; it has {data.dims}.")
     data = _one_band(data.transpose(..., y, x), index, name)
-    described = {**data.encoding, **data.attrs}
-    mapping = data.coords.get(described.get("grid_mapping", "spatial_ref"))
-    about = {} if mapping is None else mapping.attrs
-    crs = about.get("crs_wkt") or about.get("spatial_ref") or data.attrs.get("crs")
-    crs = crs or ("EPSG:4326" if str(x).lower().startswith("lon") else None)
-    (left, width), (top, height) = _axis(data, str(x), name), _axis(data, str(y), name)
+    crs = fallback.fill(_crs_of(data, x, name))
+    (left, width), (top, height) = (even_axis(np.asarray(data[d]), d, name) for d in (x, y))
     transform = Affine(width, 0, left, 0, height, top)
-    band = ArrayBand(data, transform, fallback.fill(CRS(crs) if crs else None), name)
+    if crs and crs.is_projected and re.match("km$|kilomet", str(data[x].attrs.get("units"))):
+        transform = Affine.scale(1000 / unit_size(crs)) @ transform
+    if str(data.attrs.get("_Unsigned")).lower() == "true":
+        raise DataError(f"{name} is still encoded. Open it with xarray's mask_and_scale=True.")
+    band = ArrayBand(data, transform, crs, name)
     # These are in `attrs` only while xarray has not applied them.
-    fills = (data.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata"))
-    band.nodata = tuple(float(fill) for fill in fills if fill is not None)
     band.scale = float(data.attrs.get("scale_factor", 1))
     band.offset = float(data.attrs.get("add_offset", 0))
+    described = {**data.encoding, **data.attrs}
+    packed = (described.get("scale_factor", 1), described.get("add_offset", 0)) != (1, 0)
+    heed_missing_values(band, data.attrs, packed)
     return band

@@ -15,7 +15,7 @@ class Name(NamedTuple):
     @property
     def files(self) -> list[str]:
         """The local file behind the name, which no output may replace."""
-        inner = re.fullmatch(r'\w{2,}:"?(.+?)"?:[^:]+', self.path)
+        inner = re.fullmatch(r'\w{2,}:"?((?:\w:)?[^:"]+)"?(?::[^:]*)?', self.path)
         return [os.path.abspath(inner[1]) if inner and "://" not in self.path else self.path]
 
 

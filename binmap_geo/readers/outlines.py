@@ -1,20 +1,23 @@
 """A layer's shapes as straight segments on the working grid, with a bound on their error."""
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError
-from binmap_geo.grid import Grid, crs_name, full_turn, transformer
+from binmap_geo.grid import Grid, crs_name, full_turn, transformer, unit_size
+from binmap_geo.readers.clipping import cut_at_seam, near_grid
 from binmap_geo.readers.crs import same_crs
 from binmap_geo.readers.layers import Layer, single_parts
 
 _ERROR = 0.002  # Cells that a reprojected edge may stray from its true, curved course.
+_HALVINGS = 28
 
 
 class Outline(NamedTuple):
@@ -26,39 +29,6 @@ class Outline(NamedTuple):
     @property
     def rings(self) -> Array:
         return self.segments[self.in_ring]
-
-
-def _near_grid(layer: Layer, grid: Grid, reach: Window) -> Array:
-    """The shapes cut to a box round `reach`. Far ones may have no place in the working CRS."""
-    box = grid.bounds(reach)
-    if not same_crs(layer.crs, grid.crs):
-        assert layer.crs and grid.crs
-        convert = transformer(grid.crs, layer.crs)
-        x, y = np.meshgrid(np.linspace(box[0], box[2], 9), np.linspace(box[1], box[3], 9))
-        back = convert.transform(*convert.transform(x, y), direction="INVERSE")
-        if not np.allclose(back, (x, y), rtol=0, atol=(box[2] - box[0]) / 1000):
-            return layer.shapes  # The grid reaches beyond what the layer's CRS can show.
-        box = convert.transform_bounds(*box, densify_pts=101)
-    west, south, east, north = box
-    turn = full_turn(layer.crs)
-    east += turn if west > east else 0
-    margin = max(east - west, north - south) / 50
-    if turn and east - west + 2 * margin >= turn:
-        west, east, turn = -2 * turn, 2 * turn, 0
-    boxes = shapely.union_all(
-        [
-            shapely.box(
-                west - margin + shift, south - margin, east + margin + shift, north + margin
-            )
-            for shift in {-turn, 0, turn}
-        ]
-    )
-    shapely.prepare(boxes)
-    shapes = layer.shapes.copy()
-    envelopes = shapely.envelope(shapes) if len(shapes) < 100 else shapes
-    crossing = ~shapely.contains_properly(boxes, envelopes)
-    shapes[crossing] = shapely.intersection(shapes[crossing], boxes)
-    return shapes
 
 
 def _paths(shapes: Array) -> tuple[Array, Array, Array]:
@@ -74,32 +44,48 @@ def _paths(shapes: Array) -> tuple[Array, Array, Array]:
     )
 
 
+class _Torn(Exception):
+    """An edge leaves one side of the working projection's map and comes back on another."""
+
+
 def _followed(
-    points: Array, path: Array, locate: Callable[[Array], Array], period: float
+    points: Array, path: Array, crs: CRS, grid: Grid, reach: Window
 ) -> tuple[Array, Array, float]:
     """Points on the grid, with more put in until straight lines between them are close enough."""
-    placed = locate(points)
+    assert grid.crs is not None
+    convert, period = transformer(crs, grid.crs), grid.period
+
+    def locate(xy: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.column_stack(grid.to_cells(*convert.transform(xy[:, 0], xy[:, 1])))
+
+    placed, error = locate(points), 0.0
     (open_,) = np.nonzero(path[1:] == path[:-1])
-    error = 0.0
-    for _ in range(24):
+    centre = reach.col + reach.cols / 2, reach.row + reach.rows / 2
+    for halvings in range(_HALVINGS + 1):
         if not len(open_) or not np.isfinite(placed).all():
             break
         middles = (points[open_] + points[open_ + 1]) / 2
         true = locate(middles)
-        step, half = placed[open_ + 1] - placed[open_], true - placed[open_]
+        step, half, away = placed[open_ + 1] - placed[open_], true - placed[open_], true - centre
         if period:
-            for delta in (step, half):
+            for delta in (step, half, away):
                 delta[:, 0] -= np.round(delta[:, 0] / period) * period
-        stray = np.hypot(*(half - step / 2).T)
+        stray, length = np.hypot(*(half - step / 2).T), np.hypot(*step.T)
+        # Far from the grid an edge need only keep to its side of it.
+        far = np.maximum((abs(away) - (reach.cols, reach.rows)).max(axis=1) - length, 0)
         # An S-bend is straight at its middle, so long edges are halved whatever that shows.
-        split = ~(stray <= _ERROR / 2) | (np.hypot(*step.T) > 64)
-        error = max(error, 2 * stray[~split].max(initial=0))
+        split = ~(stray <= (_ERROR + far / 1000) / 2) | (length > 64 + far)
+        if halvings == _HALVINGS:  # What is left are jumps: small ones between datum grids.
+            metres = max(grid.steps) * unit_size(grid.crs) * (6.4e6 if full_turn(grid.crs) else 1)
+            if not period and (length[split] * metres > 1e4).any():
+                raise _Torn
+            split[:] = False
+            stray = np.where((length > period / 8) & (period > 0), 0, stray)  # Through a pole.
+        error = max(error, 2 * stray[~split & (far == 0)].max(initial=0))
         at = open_[split] + 1
-        points, placed = (
-            np.insert(points, at, middles[split], 0),
-            np.insert(placed, at, true[split], 0),
-        )
-        path = np.insert(path, at, path[at])
+        points = np.insert(points, at, middles[split], 0)
+        placed, path = np.insert(placed, at, true[split], 0), np.insert(path, at, path[at])
         open_ = ((at + np.arange(len(at)))[:, None] - [1, 0]).ravel()
     if period and np.isfinite(placed).all():
         # Jumps between paths are undone too; whole turns are put right later.
@@ -113,7 +99,7 @@ def _round_the_pole(segments: Array, path: Array, roles: Array, grid: Grid) -> t
     for k in np.nonzero((abs(travel) > grid.period / 2) & (roles != 0))[0]:
         own = segments[path == k]
         latitude = grid.to_map(0, own[:, 1].mean())[1]
-        pole = grid.to_cells(0, math.copysign(full_turn(grid.crs) / 4, latitude))[1]
+        pole = grid.to_cells(0, math.copysign(full_turn(grid.crs) / 4 or 1e9, latitude))[1]
         corners = np.array([own[-1, 2:], (own[-1, 2], pole), (own[0, 0], pole), own[0, :2]])
         segments = np.concatenate([segments, np.hstack([corners[:-1], corners[1:]])])
         path = np.append(path, [k] * 3)
@@ -137,19 +123,25 @@ def _every_turn(segments: Array, path: Array, period: float, reach: Window) -> t
 
 def outline(layer: Layer, grid: Grid, reach: Window) -> Outline:
     """The layer's segments. They are right for the cells in `reach`, which may leave the grid."""
-    paths, owners, roles = _paths(_near_grid(layer, grid, reach))
+    shapes = near_grid(layer, grid, reach)
+    with suppress(_Torn):
+        return _outline(shapes, layer, grid, reach)
+    if layer.crs and grid.crs and layer.crs.is_geographic:
+        with suppress(_Torn):
+            return _outline(cut_at_seam(shapes, layer.crs, grid.crs), layer, grid, reach)
+    raise DataError(
+        f"{layer.name} has a shape that runs off the edge of {crs_name(grid.crs)}. Split it there, "
+        "or work in another CRS with --crs."
+    )
+
+
+def _outline(shapes: Array, layer: Layer, grid: Grid, reach: Window) -> Outline:
+    paths, owners, roles = _paths(shapes)
     points, path = shapely.get_coordinates(paths, return_index=True)
-    if same_crs(layer.crs, grid.crs):
+    if layer.crs is None or same_crs(layer.crs, grid.crs):
         placed, error = np.column_stack(grid.to_cells(*points.T)), 0.0
     else:
-        assert layer.crs and grid.crs
-        convert = transformer(layer.crs, grid.crs)
-
-        def locate(xy: Array) -> Array:
-            with np.errstate(invalid="ignore"):
-                return np.column_stack(grid.to_cells(*convert.transform(*xy.T)))
-
-        placed, path, error = _followed(points, path, locate, grid.period)
+        placed, path, error = _followed(points, path, layer.crs, grid, reach)
     if not np.isfinite(placed).all():
         raise DataError(
             f"{layer.name} has coordinates with no place in {crs_name(grid.crs)}. "

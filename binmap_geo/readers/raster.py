@@ -1,6 +1,5 @@
 """Bands that GDAL reads."""
 
-import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -19,6 +18,7 @@ from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.grid import Grid
 from binmap_geo.readers.band import Band, usable_type
 from binmap_geo.readers.classes import Column, class_columns
+from binmap_geo.readers.conventions import check_netcdf_axes, heed_missing_values
 from binmap_geo.readers.crs import Fallback
 from binmap_geo.readers.datasets import (
     block_shape,
@@ -28,6 +28,7 @@ from binmap_geo.readers.datasets import (
     own_crs,
     strict_gdal,
 )
+from binmap_geo.readers.files import raster_files
 from binmap_geo.readers.names import parse_name
 from binmap_geo.readers.spare import release_spares
 
@@ -76,7 +77,10 @@ class DatasetBand(Band):
         self.nodata = () if nodata is None else (nodata,)
         self.scale, self.offset = dataset.scales[index - 1], dataset.offsets[index - 1]
         self.block = block_shape(dataset, index)
-        self.files = tuple(os.path.abspath(file) for file in dataset.files)
+        self.files = raster_files(dataset.files)
+        if dataset.driver == "netCDF":
+            heed_missing_values(self, dataset.tags(index), (self.scale, self.offset) != (1, 0))
+            check_netcdf_axes(dataset, dataset.files[0], name)
         self.path, self.bands = dataset.name, dataset.count
         flags = dataset.mask_flag_enums[index - 1]
         # A nodata value is quicker to test ourselves, unless a double cannot hold it exactly.

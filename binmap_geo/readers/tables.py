@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import os
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -17,7 +18,6 @@ from binmap_geo.errors import DataError, OptionError, reason, warn
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.numbers import MISSING, read_numbers
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm")
 _HEADER_WITHIN = 100  # Lines.
 _LON, _LAT = "lon|long|lng|longitude", "lat|latitude"
 _PAIRS = [
@@ -33,6 +33,13 @@ Rows = Iterator[tuple[int, list[str]]]  # Each with its line number.
 class _Header(NamedTuple):
     titles: list[str]
     columns: tuple[int, ...]  # Of x and y, or of the WKT.
+
+
+def is_table(name: Name) -> bool:
+    if name.path.lower().endswith(".tab") and os.path.isfile(name.path):
+        with open(name.path, "rb") as file:
+            return file.read(6).lower() != b"!table"  # That would be MapInfo's.
+    return name.path.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".xlsm"))
 
 
 def _key(title: str) -> str:

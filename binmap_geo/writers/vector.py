@@ -34,11 +34,12 @@ def check_vector(
     if driver == "GPKG":
         check_layer(path, default if layer is None else layer, overwrite, inputs)
         return path
-    if driver == "ESRI Shapefile":
-        if layer is not None:
-            raise OptionError("--layer does not apply to a Shapefile, whose layer is its name.")
-        check_file(path.with_suffix(".dbf"), overwrite or path.exists(), inputs)
+    if driver == "ESRI Shapefile" and layer is not None:
+        raise OptionError("--layer does not apply to a Shapefile, whose layer is its name.")
     check_file(path, overwrite, inputs)
+    # A raster of the same stem may own the .prj.
+    for suffix in _SHAPEFILE_PARTS if driver == "ESRI Shapefile" else ():
+        check_file(path.with_suffix(suffix), overwrite, inputs)
     return path
 
 

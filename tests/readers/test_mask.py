@@ -270,3 +270,80 @@ def test_mercator_is_measured_on_the_ground():
     site = bg.largest_rectangles(mask_of(np.ones((4, 4)), 0, Affine(50, 0, 0, 0, -50, 8.4e6), 3857))
     true = Geod(ellps="WGS84").geometry_area_perimeter(site.to_crs(4326).geometry[0])[0]
     assert site.area_m2[0] == pytest.approx(true, rel=1e-6)
+
+
+WORLD_MAPS = [3832, 3857, 6933, 8857, "ESRI:54009"]
+
+
+def centres_in_degrees(mask):
+    row, col = np.indices(mask.shape) + 0.5
+    convert = Transformer.from_crs(mask.crs, 4326, always_xy=True)
+    x, y = mask.transform @ (col, row)
+    lon, lat = convert.transform(x, y)
+    on_the_map = abs(convert.transform(lon, lat, direction="INVERSE")[0] - x) < 1
+    return np.where(on_the_map, lon, np.nan), lat
+
+
+@pytest.mark.parametrize("crs", WORLD_MAPS)
+def test_a_polygon_across_the_edge_of_a_world_map(crs):
+    west = -50 if crs == 3832 else 160
+    half = 20_037_508.34 if crs in (3832, 3857) else 1.8e7
+    transform = Affine(half / 100, 0, -half, 0, -2e5, 6e6)
+    box = layer(shapely.box(west, 10, west + 40, 30), crs=4326)
+    mask = mask_of(np.ones((60, 200)), 0, transform, crs, avoid=box)
+    lon, lat = centres_in_degrees(mask)
+    with np.errstate(invalid="ignore"):
+        east = (lon - west + 180) % 360 - 180
+    inside = (east > 0) & (east < 40) & (lat > 10) & (lat < 30)
+    clear = (east < -5) | (east > 45) | (lat < 7) | (lat > 33)
+    assert inside.sum() > 100
+    assert not mask.to_array()[inside].any()
+    assert mask.to_array()[clear & (abs(lon) < 150)].all()
+
+
+@pytest.mark.parametrize("crs", [*WORLD_MAPS, "EPSG:4326+3855"])
+@pytest.mark.parametrize(("code", "north"), [(3413, 3e6), (3832, 6e6), (3857, 3e6)])
+def test_no_feature_is_clipped_away(crs, code, north):
+    west = {3413: -3e6, 3832: 0, 3857: 1.7e7}[code]
+    transform = Affine(1e5, 0, west, 0, -1e5, north)
+    cells = np.random.default_rng(0).integers(0, 60, (2, 200))
+    points = layer(*shapely.points(*(transform @ tuple(cells[::-1] + 0.5))), crs=code).to_crs(crs)
+    expected = np.ones((60, 60), bool)
+    expected[tuple(cells)] = False
+    assert (
+        mask_of(np.ones((60, 60)), 0, transform, code, avoid=points).to_array() == expected
+    ).all()
+
+
+def test_a_mercator_map_has_no_seam():
+    transform = Affine(20_037_508.342789244 / 100, 0, -20_037_508.342789244, 0, -2e5, 1e5)
+    point = layer(shapely.Point(179.9, 0), crs=4326)
+    for features in (point, point.to_crs(3857)):
+        kept = mask_of(np.ones((1, 200)), 0, transform, 3857, avoid=(features, "300km")).to_array()
+        assert np.flatnonzero(~kept).tolist() == [0, 1, 198, 199]
+
+
+def test_a_crs_with_heights():
+    mask = mask_of(np.ones((50, 50)), 0, Affine(1e-3, 0, 9, 0, -1e-3, 52), "EPSG:4326+3855", res=50)
+    assert bg.largest_squares(mask).side_m[0] == pytest.approx(3400, abs=100)
+
+
+def test_lon_and_lat_stay_degrees_beside_a_projected_src_crs(tmp_path):
+    lon, lat = Transformer.from_crs(UTM, 4326, always_xy=True).transform(500_015, 4_999_985)
+    (tmp_path / "wells.csv").write_text(f"lon,lat\n{lon},{lat}\n")
+    kept = mask_of(np.ones((3, 3)), avoid=tmp_path / "wells.csv").to_array()
+    assert (kept == grid("111/101/111")).all()
+
+
+def test_arcs_keep_their_shape(tmp_path):
+    ring = "CIRCULARSTRING (495000 5000000, 505000 5000000, 495000 5000000)"
+    (tmp_path / "a.csv").write_text(f'id,WKT\n1,"CURVEPOLYGON ({ring})"\n')
+    (tmp_path / "a.vrt").write_text(
+        '<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource relativeToVRT="1">a.csv'
+        "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
+    )
+    transform = Affine(1, 0, 504_900, 0, -1, 5_000_400)
+    mask = mask_of(np.ones((400, 110)), 0, transform, avoid=tmp_path / "a.vrt")
+    cells = cell_polygons(transform, mask.shape)[mask.to_array()]
+    assert 4999.99 < shapely.distance(cells, shapely.Point(5e5, 5e6)).min() < 5001
+    assert str(tmp_path / "a.csv") in mask._recipe.files

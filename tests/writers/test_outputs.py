@@ -12,6 +12,7 @@ import numpy as np
 import pyogrio
 import pytest
 import rasterio
+import rasterio.shutil
 from affine import Affine
 from helpers import LANDUSE, SAMPLES, grid, layer, mask_of, refused, run, utm, write_tif
 from matplotlib.image import imread
@@ -194,3 +195,27 @@ def test_previews(tmp_path, words, colour):
     assert run(*words, "--preview", tmp_path / "a.png").exit_code == 0
     pixels = (imread(tmp_path / "a.png")[..., :3] * 255).round()
     assert (abs(pixels - colour) <= 1).all(axis=2).sum() > 500
+
+
+def test_inputs_named_indirectly_are_never_replaced(tmp_path):
+    tile = write_tif(tmp_path / "tile.tif", np.ones((3, 3), "u1"))
+    rasterio.shutil.copy(tile, tmp_path / "in.vrt", driver="VRT")
+    (tmp_path / "out.vrt").write_text(
+        (tmp_path / "in.vrt").read_text().replace("tile.tif", "in.vrt")
+    )
+    rasterio.shutil.copy(tile, tmp_path / "dem.asc", driver="AAIGrid")
+    layer(Point(0, 0)).to_file(tmp_path / "roads.gpkg")
+    for words in (
+        ["mask", tmp_path / "out.vrt", "-o", tile],
+        ["square", tmp_path / "dem.asc", "-o", tmp_path / "dem.shp"],  # They share dem.prj.
+        [
+            "square",
+            tile,
+            "--avoid",
+            f"GPKG:{tmp_path}/roads.gpkg",
+            "-o",
+            tmp_path / "roads.gpkg",
+            "--layer=roads",
+        ],
+    ):
+        assert "is an input" in refused(*words, "--overwrite", code=1)
