@@ -111,7 +111,7 @@ def bounds(given: Sequence[float], wraps: bool = False) -> tuple[float, float, f
         east += 360
     if not (west < east and south < north and math.isfinite(east - west + north - south)):
         raise OptionError(
-            f"--bounds {west:g} {south:g} {east:g} {north:g} spans no area. "
+            f"--bounds {west:.10g} {south:.10g} {east:.10g} {north:.10g} spans no area. "
             "The order is west, south, east, north."
         )
     return west, south, east, north

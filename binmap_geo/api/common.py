@@ -121,7 +121,7 @@ class Request:
 
     def answer(self, runner: Runner, groups: list[list[Site]]) -> Any:
         about = {"layer": self.layer, "origin": self.origin, **summarise(runner)}
-        why = f"{about['suitable_cells']:,} cells are suitable, but no site of that size and shape"
+        why = f"{about['suitable_cells']:,} cells are suitable, but hold no such site"
         warn_if_short(
             groups, self.options.get("top"), self.split, why * bool(about["suitable_cells"])
         )

@@ -1,6 +1,7 @@
 """The largest empty rectangles among points."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -43,7 +44,7 @@ def _domain(points: Points, bounds: Sequence[float] | None) -> Bounds:
     if len(xy) and not ((xy >= box[:2]) & (xy <= box[2:])).all(axis=1).any():
         message = f"No point lies within --bounds, which are read in {crs_name(points.crs)}."
         if points.reprojected_by_default:
-            raise OptionError(f"{message} Give them in that CRS, or choose another with --crs.")
+            raise OptionError(f"{message} Give them in that, or in a projected --crs.")
         warn(message)
     return box
 
@@ -52,11 +53,6 @@ def _exact(
     points: Points, domain: Bounds, wishes: Wishes, aspect: tuple[float, float]
 ) -> list[Site]:
     unit = unit_size(points.crs) if points.crs else 1.0
-    for amount in filter(None, wishes[1:]):
-        if amount.in_cells:
-            raise OptionError(f"{amount.said}: points have no cells. Use a unit such as m.")
-        if points.crs is None and amount.said[-1].isalpha() | amount.said.endswith("m2"):
-            raise OptionError(f"{amount.said} needs a CRS. Give --src-crs, or a bare number.")
     spacing, side, area = (amount.value if amount else 0 for amount in wishes[1:])
     limits = BoxLimits(side / unit, area / unit**2, *aspect)
     boxes = empty_rectangles(points.xy, domain, limits, wishes.top, spacing / unit)
@@ -69,19 +65,23 @@ def _exact(
     ]
 
 
-def _on_grid(points: Points, fallback: Fallback, options: dict[str, Any]) -> "GeoDataFrame":
-    """An outline of any shape needs cells: the polygons' inside, less those that hold a point."""
+def search_area(points: Points, within: Any, fallback: Fallback) -> Any:
+    """The polygons that `--within` names, as a GeoSeries."""
     import geopandas
 
-    if _is_hull(options["within"]):
+    if _is_hull(within):
         hull = shapely.multipoints(points.xy).convex_hull
         if not hull.area:
             raise _no_area(points, "--bounds, or --within a file")
-        area = geopandas.GeoSeries([hull], crs=points.crs)
-    else:
-        layer = read_layer(options["within"], fallback, bare_crs=points.crs)
-        check_both_or_neither(layer.name, layer.crs, points.crs, points.name)
-        area = geopandas.GeoSeries(polygons_only(layer, "--within").shapes, crs=layer.crs)
+        return geopandas.GeoSeries([hull], crs=points.crs)
+    layer = read_layer(within, fallback, bare_crs=points.crs)
+    check_both_or_neither(layer.name, layer.crs, points.crs, points.name)
+    return geopandas.GeoSeries(polygons_only(layer, "--within").shapes, crs=layer.crs)
+
+
+def _on_grid(points: Points, fallback: Fallback, options: dict[str, Any]) -> "GeoDataFrame":
+    """An outline of any shape needs cells: the polygons' inside, less those that hold a point."""
+    area = search_area(points, options["within"], fallback)
     res, bounds = options["res"], options["bounds"]
     if res is None:
         box = (area.to_crs(points.crs) if points.crs else area).total_bounds
@@ -92,18 +92,18 @@ def _on_grid(points: Points, fallback: Fallback, options: dict[str, Any]) -> "Ge
         res = f"{longer / _DEFAULT_CELLS:.0e}"
         res = f"{float(res):g}{'m' if points.crs else ''}"
     log.info(f"--within runs on a grid, so the answer is exact to --res {res}.")
-    obstacles = geopandas.GeoSeries([shapely.multipoints(points.xy)], crs=points.crs)
+    obstacles = shapely.multipoints(points.xy)
     with warnings.catch_warnings():  # About the grid, which is ours; the user's inputs are checked.
         warnings.filterwarnings("ignore", ".* (has no CRS|removes nothing)|--spacing changes")
         mask = read_mask(area, crs=points.crs, res=res, bounds=bounds, avoid=obstacles)
         wanted = {name: options[name] for name in ("top", "spacing", "min_side", "min_area")}
         if points.crs is None:  # Bare numbers are map units here, and cells in a mask.
             for name, power in (("spacing", 1), ("min_side", 1), ("min_area", 2)):
-                if wanted[name] is not None:
-                    wanted[name] = (
-                        units.length(wanted[name], name, zero=True).value / mask.transform.a**power
-                    )
+                wanted[name] = wanted[name] and float(wanted[name]) / mask.transform.a**power
         sites = largest_rectangles(mask, aspect=options["aspect"], **wanted)
+    *_, before, after = sites.attrs[ABOUT]["rules"]
+    if before["cells"] == after["cells"]:
+        warn(f"No point of {points.name} lies in --within. Check where it lies, and its CRS.")
     return sites[[*FIELDS["empty_rectangles"], "geometry"]]
 
 
@@ -141,6 +141,11 @@ def largest_empty_rectangles(
         raise OptionError("--res is for --within. Without that, the answer is exact.")
     fallback = Fallback(parse_crs(src_crs, "--src-crs"))
     found = read_points(points, fallback, parse_crs(crs, "--crs"), x, y)
+    for amount in filter(None, wishes[1:]):
+        if amount.in_cells:
+            raise OptionError(f"{amount.said}: points have no cells. Use a unit such as m.")
+        if found.crs is None and not re.fullmatch(rf"\S+ +{units.NUMBER}", amount.said):
+            raise OptionError(f"{amount.said} needs a CRS. Give --src-crs, or a bare number.")
     if within is None:
         groups = [_exact(found, _domain(found, bounds), wishes, ratios)]
         warn_if_short(groups, top, None, "no gap has that size and shape")
@@ -153,6 +158,6 @@ def largest_empty_rectangles(
         "origin": origin("empty", empty_inputs(points, within), options),
         "source": found.name,
         "points": len(found.xy),
-        "crs": crs_name(found.crs),
+        "crs": found.crs and crs_name(found.crs),
     }
     return sites

@@ -9,9 +9,10 @@ import numpy as np
 from affine import Affine
 
 from binmap_geo.api.depth import Depth
+from binmap_geo.api.empty import search_area
 from binmap_geo.api.mask import mask_raster
 from binmap_geo.core.cells import Window
-from binmap_geo.errors import BinmapWarning
+from binmap_geo.errors import BinmapWarning, OptionError
 from binmap_geo.grid import Grid
 from binmap_geo.readers.crs import Fallback, parse_crs, same_crs
 from binmap_geo.readers.mask import Mask
@@ -64,15 +65,21 @@ def _point_views(source: Any, sites: Any, close_up: Box | None) -> tuple[str, An
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
         points = read_points(source, fallback, crs, options.get("x"), options.get("y"))
+        within, rings = options.get("within", "<none>"), ()
+        if not within.startswith("<"):  # Else it was an object, which the sites do not keep.
+            area = search_area(points, within, fallback)
+            rings = (area.to_crs(crs) if crs else area).boundary.explode().array
     corners = [points.xy, np.reshape(sites.total_bounds, (2, 2))] if close_up else [points.xy]
     xy = np.concatenate(corners) if len(points.xy) or close_up else np.zeros((1, 2))
     boxes = [_around((*xy.min(axis=0), *xy.max(axis=0)), 0.03), *([close_up] if close_up else [])]
-    return points.name, points.crs, [View(box, points=points.xy) for box in boxes]
+    return points.name, points.crs, [View(box, points=points.xy, outlines=rings) for box in boxes]
 
 
 def plot(ground: Any, sites: Any = None) -> "Figure":
     """A matplotlib figure of a Mask, a result of `nesting_depth`, or points, with any sites."""
     need_matplotlib()
+    if ABOUT in getattr(ground, "attrs", ()):
+        raise OptionError("plot takes the mask or the points first: plot(mask, sites).")
     recipe = ground._recipe if isinstance(ground, Mask | Depth) else None
     close_up = None
     if sites is not None:
@@ -85,6 +92,9 @@ def plot(ground: Any, sites: Any = None) -> "Figure":
         return draw(*_point_views(ground, sites, close_up), sites)
     raster = ground._raster() if isinstance(ground, Depth) else mask_raster(Runner(recipe))
     title = textwrap.fill(
-        " ".join([recipe.name, *recipe.labels]), 80, max_lines=3, break_on_hyphens=False
+        " ".join([recipe.name, *(rule for rule in recipe.labels if rule.startswith("--"))]),
+        80,
+        max_lines=3,
+        break_on_hyphens=False,
     )
     return draw(title, recipe.grid.crs, _raster_views(raster, close_up), sites)

@@ -62,7 +62,7 @@ def mask(default_rule: str = "not 0") -> Decorator:
         _text("--within", "FILE", "Keep only cells wholly inside these polygons."),
         _text("--setback", "DIST", "Keep this far from every unsuitable cell."),
         _text("--fill-holes", "AREA", "Ignore smaller specks that --where rejects."),
-        bounds("Search only here, in the working CRS."),
+        bounds("Search only here. In --crs if that is given, and else in the raster's CRS."),
         nodata,
         src_crs,
         _text("--crs", "CRS", "Work in this CRS, not the raster's."),

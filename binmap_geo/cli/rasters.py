@@ -7,11 +7,12 @@ import click
 import binmap_geo as bg
 from binmap_geo.cli import options as shared
 from binmap_geo.cli import text
+from binmap_geo.cli.command import command
 from binmap_geo.cli.running import Preview, open_mask, written
 from binmap_geo.cli.terminal import reported
 
 
-@click.command()
+@command
 @shared.raster
 @shared.bidx
 @shared.nodata
@@ -24,7 +25,7 @@ def info(source: str, as_json: bool, **options: Any) -> list[str]:
     return text.as_json(found) if as_json else text.raster_report(found)
 
 
-@click.command()
+@command
 @shared.mask()
 @shared.outputs("Write the mask as a GeoTIFF: 1, 0 and nodata 255.")
 @shared.threads
@@ -43,7 +44,7 @@ def mask(output: str | None, preview: str | None, as_json: bool, **options: Any)
     return text.summary(about) + written(output, preview)
 
 
-@click.command()
+@command
 @shared.mask()
 @click.option(
     "--connectivity",

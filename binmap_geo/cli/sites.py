@@ -8,6 +8,7 @@ import click
 import binmap_geo as bg
 from binmap_geo.cli import options as shared
 from binmap_geo.cli import text
+from binmap_geo.cli.command import command
 from binmap_geo.cli.running import Preview, check_sites_output, open_mask, written
 from binmap_geo.cli.terminal import reported
 
@@ -46,7 +47,7 @@ def _on_mask(search: Callable[..., Any], default: str, options: dict[str, Any]) 
     return _run(search, default, mask, inputs, options)
 
 
-@click.command()
+@command
 @shared.mask()
 @click.option(
     "--pattern",
@@ -66,7 +67,7 @@ def square(**options: Any) -> list[str]:
     return _on_mask(bg.largest_squares, "squares", options)
 
 
-@click.command()
+@command
 @shared.mask()
 @shared.map_file("the side at each centre")
 @shared.sites
@@ -79,7 +80,7 @@ def diamond(**options: Any) -> list[str]:
     return _on_mask(bg.largest_diamonds, "diamonds", options)
 
 
-@click.command()
+@command
 @shared.mask()
 @shared.aspect
 @shared.angle("along the grid")
@@ -93,7 +94,7 @@ def rectangle(**options: Any) -> list[str]:
     return _on_mask(bg.largest_rectangles, "rectangles", options)
 
 
-@click.command()
+@command
 @shared.mask()
 @click.option("--size", required=True, metavar="WxH", help="The footprint, such as 200x100m.")
 @shared.angle("0 and 90")
@@ -108,7 +109,7 @@ def fit(**options: Any) -> list[str]:
     return _on_mask(bg.fit_footprints, "placements", options)
 
 
-@click.command()
+@command
 @click.argument("source", metavar="POINTS")
 @shared.bounds("Search here, in the result's CRS. Default: the points' extent.")
 @click.option("--within", metavar="FILE|hull", help="Stay inside polygons, or the points' hull.")
@@ -131,7 +132,7 @@ def empty(source: str, **options: Any) -> list[str]:
     return _run(bg.largest_empty_rectangles, "empty_rectangles", source, inputs, options)
 
 
-@click.command()
+@command
 @shared.mask("valid")
 @click.option("--baseline", type=float, metavar="V", help="Score each cell as its value less V.")
 @click.option("--weights", metavar="RULES", help='Score by class: "12..22=1; 1..11=-5".')

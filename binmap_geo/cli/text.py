@@ -31,13 +31,16 @@ def records(sites: Any) -> list[dict[str, Any]]:
 
 
 def _land(cells: int, area: float | None) -> list[str]:
-    return [f"{cells:,} cells", "" if area is None else show_area(area)]
+    noun = "cell " if cells == 1 else "cells"
+    return [f"{cells:,} {noun}", "" if area is None else show_area(area)]
 
 
 def summary(about: dict[str, Any]) -> list[str]:
     """How much land each rule removed."""
     if "points" in about:
-        return [f"{about['source']}: {about['points']:,} points, measured in {about['crs']}"]
+        return [
+            f"{about['source']}: {about['points']:,} points, measured in {about['crs'] or 'their own units'}"
+        ]
     first, *rules = about["rules"]
     rows, before = [[first["rule"], "", *_land(first["cells"], first["area_m2"])]], first
     for rule in rules:

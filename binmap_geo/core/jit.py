@@ -36,7 +36,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("binmap_geo"):
             self.said = True
-            log.info("Compiling for this machine. Later runs skip this step.")
+            log.info("Compiling for this machine. Each feature does this on its first use.")
 
     def on_end(self, ended: Any) -> None:
         pass

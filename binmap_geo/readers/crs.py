@@ -75,7 +75,8 @@ def local_crs(crs: CRS, x: Array, y: Array) -> CRS:
     """A projection that suits these points: their UTM zone, or else one centred on them."""
     lon, lat = to_degrees(crs, x, y)
     mean = np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))
-    lon = mean + (lon - mean + 180) % 360 - 180  # Unbroken across the antimeridian.
+    unbroken = mean + (lon - mean + 180) % 360 - 180
+    lon = unbroken if np.ptp(unbroken) < 0.9 * np.ptp(lon) else lon  # Across the antimeridian?
     middle = ((lon.min() + lon.max()) / 2 + 180) % 360 - 180
     latitude = (lat.min() + lat.max()) / 2
     if np.ptp(lon) <= 9 and lat.min() >= -80 and lat.max() <= 84:

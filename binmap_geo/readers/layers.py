@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,8 @@ def _reading(name: Name) -> Iterator[None]:
             yield
     except (DataSourceError, DataLayerError, shapely.errors.GEOSException, UnicodeError) as error:
         cause = reason(error).split(".; It might")[0]
-        raise DataError(f"{name.shown} cannot be read as a vector layer: {cause}.") from error
+        cure = " For a raster, use --and." if name.path.lower().endswith((".tif", ".tiff")) else ""
+        raise DataError(f"{name.shown} cannot be read as a vector layer: {cause}.{cure}") from error
 
 
 def _read_file(name: Name, attributes: bool) -> Any:
@@ -72,13 +74,20 @@ def _read_file(name: Name, attributes: bool) -> Any:
     pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": before or "0.2"})
     try:
         with _reading(name):
-            return pyogrio.read_dataframe(
-                name.path,
-                layer=_choose_layer(name),
-                columns=None if attributes else [],
-                fid_as_index=True,
-                force_2d=True,
+            read = partial(
+                pyogrio.read_dataframe, name.path, _choose_layer(name), fid_as_index=True
             )
+            frame = read(columns=None if attributes else [], force_2d=True)
+            info = pyogrio.read_info(name.path, _choose_layer(name)) if attributes else {}
+            for title, dtype in zip(info.get("fields", ()), info.get("dtypes", ()), strict=True):
+                if dtype.startswith(("int", "bool")) and frame[title].dtype.kind == "f":
+                    # A null made the column float, which rounds long ids. Read it without those.
+                    quoted = title.replace('"', '""')
+                    known = read(
+                        columns=[title], read_geometry=False, where=f'"{quoted}" IS NOT NULL'
+                    )
+                    frame[title] = known[title].convert_dtypes().reindex(frame.index)
+            return frame
     finally:
         pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": before})
 

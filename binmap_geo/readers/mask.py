@@ -45,6 +45,7 @@ class Recipe:
     fill_holes: Amount | None
     steps: tuple[Step, ...]
     setback: Amount | None
+    fence: Step | None  # Applied last, because the edge of the search is no obstacle.
     bands: tuple[Band, ...]
     files: tuple[str, ...]
     options: dict[str, Any]
@@ -59,8 +60,9 @@ class Recipe:
     def labels(self) -> list[str]:
         """One for each row of a tally but the first."""
         filling = [self.fill_holes.said] if self.fill_holes else []
+        steps = [label for step in self.steps for label in step.labels]
         ending = [self.setback.said] if self.setback else []
-        return [self.label, *filling, *(step.label for step in self.steps), *ending]
+        return [self.label, *filling, *steps, *ending, *(self.fence.labels if self.fence else ())]
 
     def strips(self) -> list[Window]:
         """Strips that start where the file's blocks do, so that no block is decoded twice."""
@@ -95,8 +97,7 @@ class Recipe:
             self._fill(states, outer, self.fill_holes, notes)
             counts.append(self._count(inner, window)[0])
         for step in self.steps:
-            step.apply(states, outer, notes)
-            counts.append(self._count(inner, window)[0])
+            counts += [self._count(inner, window)[0] for _ in step.apply(states, outer, notes)]
         if self.setback:
             cells = (states == SUITABLE).view(np.uint8)
             pad = min(halo[1], self.grid.cols) if round_the_back else 0
@@ -105,6 +106,8 @@ class Recipe:
             metric = self.grid.metric_for(self.setback)
             kept = set_back(cells, outer.row, rows, metric, self.setback.value)[:, cols]
             inner ^= np.not_equal(kept, cells[rows, cols], out=kept.view(bool))
+            counts.append(self._count(inner, window)[0])
+        for _ in self.fence.apply(inner, window, notes) if self.fence else ():
             counts.append(self._count(inner, window)[0])
         return np.ascontiguousarray(inner), Tally(np.array(counts), notes)
 

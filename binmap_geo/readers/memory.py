@@ -42,6 +42,8 @@ class ArrayBand(Band):
 
 def array_band(source: Any, index: int | None, transform: Any, fallback: Fallback) -> Band:
     array = _one_band(np.asanyarray(source), index, "the array")
+    if transform is None and fallback.crs is not None:
+        raise OptionError("An array with src_crs needs a transform, to say where its cells lie.")
     transform = Affine.identity() if transform is None else transform
     return ArrayBand(array, transform, fallback.fill(None), "the array")
 

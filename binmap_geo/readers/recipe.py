@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-import shapely
-
 from binmap_geo import units
 from binmap_geo.core.cells import Window
 from binmap_geo.errors import DataError, OptionError, warn
@@ -87,12 +84,18 @@ class _Builder:
     def also(self, pair: Any) -> Step:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise OptionError("and_ takes (raster, rule) pairs, such as [('no2.tif', '<20')].")
-        band = open_band(pair[0], None, self.fallback)
-        return And(f"--and {band.name} {pair[1]}", self.threshold(band, pair[1]))
+        try:
+            band = open_band(pair[0], None, self.fallback)
+        except NotARaster as error:
+            raise DataError(f"{error} For a vector layer, use --within or --avoid.") from error
+        return And(
+            (f"no data in {band.name}", f"--and {band.name} {pair[1]}"),
+            self.threshold(band, pair[1]),
+        )
 
     def avoid(self, given: Any) -> Step:
         source, distance = split_distance(given)
-        amount = units.length(distance, "--avoid FILE@", self.cells, zero=True)
+        amount = units.length(distance, "The --avoid distance", self.cells, zero=True)
         layer = repaired(self.layer(source))
         label = f"--avoid {layer.name}" + (f"@{distance}" if amount.value else "")
         return Avoid(label, layer, amount._replace(said=label), self.grid, self.reach)
@@ -140,7 +143,7 @@ def read_mask(
     or polygons (with `res`). `and_` is a list of (raster, rule), and `avoid` a list of
     "FILE@DIST" or (layer, distance). The other options are those of the command.
 
-    >>> read_mask(np.array([[60, 255, 10]]), where=">=50", nodata=255, cells=True).to_array()
+    >>> read_mask([[60, 255, 10]], where=">=50", nodata=255, cells=True).to_array()
     array([[ True, False, False]])
     """
     options = {name: value for name, value in locals().items() if name != "transform"}
@@ -155,7 +158,7 @@ def read_mask(
             )
     margin = _MARGIN if setback or fill_holes else 0
     shape = first if isinstance(first, Layer) else first.grid
-    grid, window, corner = working_grid(
+    grid, window, corner, fence = working_grid(
         first.name, shape, parse_crs(crs, "--crs"), res, bounds, margin
     )
     if grid.crs is None and not cells:
@@ -178,7 +181,7 @@ def read_mask(
     build = _Builder(first.name, grid, window, reach, cells, fallback)
     base: Source
     if isinstance(first, Layer):
-        label = f"inside {first.name}"
+        label = "inside the polygons"
         base = Within(label, first, grid, grid.whole if holes else reach)
         build.files += first.files
     else:
@@ -189,14 +192,23 @@ def read_mask(
         *map(build.avoid, _listed(avoid)),
         *([] if within is None else [build.within(within)]),
     ]
-    if bounds is not None and grid.rotated:
-        box = Layer("--bounds", np.array([shapely.box(*bounds)]), grid.crs)
-        steps.append(Within("--bounds", box, grid, reach))
     fallback.warn_if_idle()
     recipe = Recipe(
-        first.name, grid, window, corner, cells, base, label, holes, tuple(steps), distance,
-        tuple(build.bands), tuple(build.files), plain_options(options),
-    )  # fmt: skip
+        name=first.name,
+        grid=grid,
+        window=window,
+        corner=corner,
+        cells=cells,
+        source=base,
+        label=label,
+        fill_holes=holes,
+        steps=tuple(steps),
+        setback=distance,
+        fence=fence and Within(fence.name, fence, grid, window),
+        bands=tuple(build.bands),
+        files=tuple(build.files),
+        options=plain_options(options),
+    )
     return Mask(recipe)
 
 

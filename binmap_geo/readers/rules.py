@@ -53,10 +53,23 @@ def _refuse_decimal_commas(rule: str, whole_numbers: bool) -> None:
             continue
         if comparison or not whole_numbers or (len(right) > 1 and right[0] == "0"):
             start = rule[: match.start(2)]
+            marks = (".", "") if len(right) == 3 and int(left) else (".",)
+            one = " or ".join(f'"{start}{left}{mark}{right}{after}"' for mark in marks)
             raise OptionError(
-                f'The rule "{rule}" can be read two ways. For one number, write '
-                f'"{start}{left}.{right}{after}"; for two terms, "{start}{left}, {right}{after}".'
+                f'The rule "{rule}" can be read two ways. For one number, write {one}; '
+                f'for two terms, "{start}{left}, {right}{after}".'
             )
+
+
+def _refuse_between(terms: list[Term], rule: str) -> None:
+    """`>12, <22` is meant as "between", but every value passes one term or the other."""
+    lows = [term.low for term in terms if term.high is None and term.low is not None]
+    highs = [term.high for term in terms if term.low is None and term.high is not None]
+    if lows and highs and min(lows) < max(highs):
+        raise OptionError(
+            f'In "{rule}" a comma means "or", so every value matches. For the values between, '
+            f"write {float(min(lows)):.15g}..{float(max(highs)):.15g}."
+        )
 
 
 def _key(name: str) -> str:
@@ -70,6 +83,8 @@ def _unknown(term: str, rule: str, names: dict[str, list[int]]) -> OptionError:
             f"Write {match[1]}..{match[2]} for the range, or {match[1]}, {match[2]} for the two."
         )
     forms = "A rule is terms joined by commas: 12, 12..22, <10, >=5, a class name or valid."
+    if re.match(r"(?i)not\b|!", term):
+        return OptionError(f'In "{rule}": to exclude values, start the whole rule with "not".')
     if not re.match(r"[\"']?[^\W\d]", term):
         return OptionError(f'In the rule "{rule}", "{term}" is not understood. {forms}')
     if not names:
@@ -84,6 +99,11 @@ def _unknown(term: str, rule: str, names: dict[str, list[int]]) -> OptionError:
 
 
 def parse_rule(given: Any, whole_numbers: bool, names: Names) -> Rule:
+    if isinstance(given, tuple) and len(given) == 2:
+        raise OptionError(
+            f'The rule {given} could be a range or two values. Write "{given[0]}..{given[1]}" '
+            f"for the range, or {list(given)} for the two."
+        )
     text = ", ".join(map(str, given)) if isinstance(given, list | tuple | set) else str(given)
     if len(text) > MAX_RULE:
         raise OptionError(f"The rule is over {MAX_RULE:,} characters. Use ranges such as 12..22.")
@@ -112,6 +132,7 @@ def parse_rule(given: Any, whole_numbers: bool, names: Names) -> Rule:
                 break
         else:
             raise _unknown(parts[0].strip(), rule, names())
+    _refuse_between(terms, rule)
     return Rule(terms, negated)
 
 

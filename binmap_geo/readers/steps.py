@@ -1,5 +1,6 @@
 """The rules that follow `--where`. Each changes a window of cell states in place."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -21,9 +22,10 @@ class Source(Protocol):
 
 class Step(Protocol):
     @property
-    def label(self) -> str: ...
+    def labels(self) -> tuple[str, ...]: ...
 
-    def apply(self, states: Array, window: Window, notes: set[str]) -> None: ...
+    def apply(self, states: Array, window: Window, notes: set[str]) -> Iterator[None]:
+        """Pauses after the change that each label names, so that it can be counted."""
 
 
 def _bar(states: Array, barred: Array) -> None:
@@ -32,21 +34,24 @@ def _bar(states: Array, barred: Array) -> None:
 
 @dataclass(frozen=True)
 class And:
-    label: str
+    labels: tuple[str, str]
     other: Source
 
-    def apply(self, states: Array, window: Window, notes: set[str]) -> None:
+    def apply(self, states: Array, window: Window, notes: set[str]) -> Iterator[None]:
         other = self.other.states(window, notes)
-        np.copyto(states, WHITE, where=(other == WHITE) & (states == SUITABLE))
         np.copyto(states, NODATA, where=other == NODATA)
+        yield
+        np.copyto(states, WHITE, where=(other == WHITE) & (states == SUITABLE))
+        yield
 
 
 class Avoid:
     def __init__(self, label: str, layer: Layer, distance: Amount, grid: Grid, reach: Window):
-        self.label = label
+        self.labels = (label,)
         metric = grid.metric_for(distance) if distance.value else grid.in_cells
         rows, cols = metric.reach(distance.value)
-        shapes = outline(layer, grid, reach.grown(rows + 1, min(cols, 1 << 24) + 1))
+        cols = min(cols, int(grid.period / 2)) if grid.period else cols  # Half a turn reaches all.
+        shapes = outline(layer, grid, reach.grown(rows + 1, cols + 1))
         segments = shapes.segments
         if not metric.uniform:  # Cell width must be nearly the same all along a segment.
             segments = shortened(segments, abs(segments[:, 3] - segments[:, 1]))
@@ -62,25 +67,27 @@ class Avoid:
         self._rows = metric.ys, metric.safe_widths(metric.row_widths, self._distance)
         self._rings = shapes.rings
 
-    def apply(self, states: Array, window: Window, notes: set[str]) -> None:
+    def apply(self, states: Array, window: Window, notes: set[str]) -> Iterator[None]:
         for strip in window.strips():
             near = np.zeros((strip.rows, strip.cols), np.uint8)
             if len(self._rings):
                 mark_enclosed(near, strip.row, strip.col, self._rings)
             mark_near(near, strip.row, strip.col, self._segments, *self._rows, self._distance)
             _bar(states[strip.slices(window)], near)
+        yield
 
 
 class Within:
     """Polygons as a rule, or in place of the first raster."""
 
     def __init__(self, label: str, layer: Layer, grid: Grid, reach: Window) -> None:
-        self.label = label
+        self.labels = (label,)
         shapes = outline(merged(layer), grid, reach)
         self._rings, self._error = shapes.rings, shapes.error
 
     def states(self, window: Window, notes: set[str]) -> Array:
         return wholly_inside(window, self._rings, self._error)
 
-    def apply(self, states: Array, window: Window, notes: set[str]) -> None:
+    def apply(self, states: Array, window: Window, notes: set[str]) -> Iterator[None]:
         _bar(states, self.states(window, notes) == 0)
+        yield

@@ -14,7 +14,7 @@ from binmap_geo import units
 from binmap_geo.core.cells import Window
 from binmap_geo.errors import DataError, OptionError, log
 from binmap_geo.grid import Grid, crs_name, full_turn, metres_per_unit, transformer
-from binmap_geo.readers.crs import check_possible, local_crs, same_crs
+from binmap_geo.readers.crs import local_crs, same_crs
 from binmap_geo.readers.layers import Layer
 
 MAX_CELLS = 10**13  # In a raster's own grid.
@@ -29,6 +29,7 @@ class Working(NamedTuple):
     grid: Grid
     window: Window
     corner: tuple[int, int] = (0, 0)
+    fence: Layer | None = None  # The bounds, where they do not follow the rows and columns.
 
 
 def _degrees(res: units.Quantity | None) -> float | None:
@@ -45,7 +46,7 @@ def _target_crs(
         raise DataError(f"{name} has no CRS, so --crs cannot reproject it. Name it with --src-crs.")
     in_metres = res is not None and not _degrees(res) and not units.length(res, "--res").in_cells
     if crs is None and own and own.is_geographic and in_metres:
-        crs = local_crs(own, np.linspace(box[0], box[2], 9), np.linspace(box[1], box[3], 9))
+        crs = local_crs(own, *np.linspace(box[:2], box[2:], 99).T)
         log.info(f"{name} is in degrees, so the grid is in {crs_name(crs)}. --crs chooses another.")
     return crs or own
 
@@ -144,6 +145,27 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
     return Working(grid, window)
 
 
+def _polygon_box(layer: Layer, own: Bounds, crs: CRS | None) -> Bounds:
+    """Tighter than the reprojected bounding box."""
+    if layer.crs and crs and not same_crs(layer.crs, crs) and not full_turn(crs):
+        shapes = shapely.segmentize(layer.shapes, max(own[2] - own[0], own[3] - own[1]) / 64)
+        x, y = shapely.get_coordinates(shapes).T
+        x, y = transformer(layer.crs, crs).transform(x, y)
+        if np.isfinite(x).all():
+            return x.min(), y.min(), x.max(), y.max()
+    return _box_in(own, layer.crs, crs, layer.name)
+
+
+def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> Bounds:
+    box, turn = units.bounds(bounds, bool(full_turn(crs))), full_turn(crs)
+    if turn and (max(-box[1], box[3]) > turn / 4 or max(-box[0], box[2]) > 1.5 * turn):
+        raise DataError(
+            f"--bounds is read in {crs_name(crs)}, where those numbers are impossible. "
+            "Give it in degrees, or name its CRS with --crs."
+        )
+    return box
+
+
 def working_grid(
     name: str,
     first: Grid | Layer,
@@ -152,37 +174,30 @@ def working_grid(
     bounds: Sequence[float] | None,
     margin: int,
 ) -> Working:
-    """`margin` is how many cells beyond the window any rule might look."""
+    """`bounds` is in `crs`, or else the input's. `margin` is how far beyond it rules might look."""
     raster = first if isinstance(first, Grid) else None
-    own: Bounds = raster.bounds() if raster else tuple(shapely.total_bounds(first.shapes))  # type: ignore[union-attr]
-    target = _target_crs(name, first.crs, own, crs, res)
-    box = None
-    if bounds is not None:
-        given_in = crs or first.crs
-        box = units.bounds(bounds, bool(full_turn(given_in)))
-        if full_turn(given_in):
-            check_possible("--bounds", given_in, np.array(box[::2]), np.array(box[1::2]), 1)
-        box = _box_in(box, given_in, target, "--bounds")
-    said, limit = name if res is None else f"--res {res}", MAX_NEW_CELLS
-    if raster and res is None and same_crs(target, raster.crs):
-        working, limit = (
-            _cropped(raster, box, name) if box else Working(raster, raster.whole),
-            MAX_CELLS,
+    own: Bounds = first.bounds() if isinstance(first, Grid) else shapely.total_bounds(first.shapes)
+    given_in = crs or first.crs
+    given = None if bounds is None else _checked_bounds(bounds, given_in)
+    target = _target_crs(name, first.crs, given or own, crs, res)
+    box = given and _box_in(given, given_in, target, "--bounds")
+    said = name if res is None else f"--res {res}"
+    if raster and same_crs(target, raster.crs):
+        grid = (
+            raster if res is None else _covering(own, _cell(res, target, own, raster), target, said)
         )
-    elif raster and same_crs(target, raster.crs):
-        grid = _covering(own, _cell(res, target, own, raster), target, said)
         working = _cropped(grid, box, name) if box else Working(grid, grid.whole)
     else:
-        if not box and not raster and not same_crs(target, first.crs):
-            assert isinstance(first, Layer) and first.crs and target
-            shapes = shapely.segmentize(first.shapes, max(own[2] - own[0], own[3] - own[1]) / 64)
-            x, y = transformer(first.crs, target).transform(*shapely.get_coordinates(shapes).T)
-            if np.isfinite(x).all() and not full_turn(target):
-                box = x.min(), y.min(), x.max(), y.max()
-        area = box or _box_in(own, first.crs, target, name)
+        if isinstance(first, Layer):
+            area = box or _polygon_box(first, own, target)
+        else:
+            area = box or _box_in(own, first.crs, target, name)
         grid = _covering(area, _cell(res, target, area, raster), target, said)
         working = _padded(grid, 0 if raster and not box else margin)
     _, _, rows, cols = working.window
-    if rows * cols > limit or max(working.grid.rows, cols) > MAX_SIDE + 2 * margin:
+    limit = MAX_CELLS if grid is raster else MAX_NEW_CELLS
+    if rows * cols > limit or max(grid.rows, cols) > MAX_SIDE:
         raise _absurd(said, rows, cols, limit)
+    if given and (grid.rotated or not same_crs(given_in, target)):
+        return working._replace(fence=Layer("--bounds", np.array([shapely.box(*given)]), given_in))
     return working

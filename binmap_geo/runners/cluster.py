@@ -88,7 +88,9 @@ def _connect(scheduler: Any, threads: int | None, stack: ExitStack) -> Any:
     try:
         from distributed import Client, LocalCluster
     except ImportError:
-        raise OptionError("--scheduler needs Dask. Install binmap-geo's extra: cluster.") from None
+        raise OptionError(
+            '--scheduler needs Dask. In a clone, run: pip install ".[cluster]"'
+        ) from None
     if scheduler == "local":
         cluster = LocalCluster(
             n_workers=thread_count(threads),

@@ -17,7 +17,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.nesting import Nesting, Pieces, Seams, level_type
 from binmap_geo.core.runs import fill_spans
-from binmap_geo.errors import DataError
+from binmap_geo.errors import DataError, warn
 from binmap_geo.progress import track
 from binmap_geo.readers.mask import Recipe
 from binmap_geo.results import MAX_FEATURES, Raster
@@ -119,6 +119,8 @@ def component_frame(found: Components, recipe: Recipe, min_area: Amount | None) 
         raise DataError(
             f"There are {keep.sum():,} components; the limit is {MAX_FEATURES:,}. Use --min-area."
         )
+    if min_area and len(found) and not keep.any():
+        warn(f"No component reaches {min_area.said}, so none is written.")
     row, left, right = found.spans.T
     on_edge = np.isin(row, (window.row, window.bottom - 1))
     on_edge |= (left == window.col) | (right == window.right)

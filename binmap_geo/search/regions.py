@@ -1,5 +1,6 @@
 """The areas that each get their own answer: the whole mask, each zone, or each patch."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from binmap_geo.core.components import Components, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.segments import wholly_inside, window_around
-from binmap_geo.errors import DataError
+from binmap_geo.errors import DataError, warn
 from binmap_geo.progress import track
 from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
 from binmap_geo.readers.layers import Layer, polygons_only, read_layer
@@ -32,10 +33,18 @@ def stored(region: Region) -> Region:
     return Region(region.window, lambda: map(bits.read, region.window.strips()))
 
 
+def _as_text(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return json.dumps(value, default=str) if isinstance(value, list | tuple | dict) else value
+
+
 def read_zones(source: Any, recipe: Recipe) -> Layer:
     fallback = Fallback(parse_crs(recipe.options.get("src_crs"), "--src-crs"))
     layer = read_layer(source, fallback, attributes=True, bare_crs=recipe.grid.crs)
     check_both_or_neither(layer.name, layer.crs, recipe.grid.crs, recipe.name)
+    for title, values in () if layer.attributes is None else layer.attributes.items():
+        if values.dtype == object:  # No output format of ours has fields of lists.
+            layer.attributes[title] = values.map(_as_text)
     return polygons_only(layer, "--per-zone")
 
 
@@ -44,6 +53,8 @@ def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Iterator[Region
     shapes = outline(zones, recipe.grid, recipe.window.grown(1, 1))
     rings, owners = shapes.rings, shapes.owners[shapes.in_ring]
     starts = np.searchsorted(owners, np.arange(len(zones.shapes) + 1))
+    if not len(rings):
+        warn(f"No zone of {zones.name} lies on {recipe.name}. Check where they lie, and their CRS.")
     bits = Bitmap(whole.window, whole.strips())
 
     def inside(window: Window, own: Array) -> Iterator[Array]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from binmap_geo.errors import warn
 from binmap_geo.readers.info import values_held
-from binmap_geo.readers.mask import Recipe
 from binmap_geo.runners.threads import Runner
 
 
@@ -24,10 +23,15 @@ def summarise(runner: Runner) -> dict[str, Any]:
         if after["rule"].startswith("--avoid") and after["cells"] == before["cells"] > 0:
             warn(f"{after['rule']} removes nothing. Check that it covers the area, and its CRS.")
     if not rules[-1]["cells"]:
-        last_stood = max((k for k, rule in enumerate(rules) if rule["cells"]), default=0)
-        warn(f"No cell is suitable after {rules[last_stood + 1]['rule']}.{_contents(recipe)}")
+        culprit = rules[max((k for k, r in enumerate(rules) if r["cells"]), default=0) + 1]["rule"]
+        if culprit.startswith(("--where", "--and")):
+            hint = "".join(f" {values_held(band)}" for band in recipe.bands)
+        else:
+            hint = "" if culprit.startswith("--setback") else " Check where it lies, and its CRS."
+        warn(f"No cell is suitable after {culprit}.{hint}")
+    rules = [
+        after
+        for before, after in pairwise([{}, *rules])
+        if not after["rule"].startswith("no data in") or after["cells"] < before["cells"]
+    ]
     return {"source": recipe.name, "suitable_cells": rules[-1]["cells"], "rules": rules}
-
-
-def _contents(recipe: Recipe) -> str:
-    return "".join(f" {values_held(band)}" for band in recipe.bands)

@@ -29,6 +29,7 @@ class View(NamedTuple):
     values: Any = None  # Masked where there is no data.
     kind: str = "mask"
     points: Array | None = None
+    outlines: Any = ()  # Rings of the area that was searched among the points.
 
 
 def check_preview(given: Any, overwrite: bool, inputs: Iterable[str]) -> Path:
@@ -42,7 +43,7 @@ def need_matplotlib() -> None:
     from importlib.util import find_spec
 
     if find_spec("matplotlib") is None:
-        raise OptionError("Previews need matplotlib. Install binmap-geo's extra: plot.")
+        raise OptionError('Previews need matplotlib. In a clone, run: pip install ".[plot]"')
 
 
 def _draw_ground(axes: Any, view: View) -> list[Any]:
@@ -52,6 +53,8 @@ def _draw_ground(axes: Any, view: View) -> list[Any]:
     from matplotlib.transforms import Affine2D
 
     if view.points is not None:
+        for ring in view.outlines:
+            axes.plot(*shapely.get_coordinates(ring).T, color="#999999", linewidth=1)
         size = 14 if len(view.points) < 500 else 2
         return [axes.scatter(*view.points.T, s=size, color="#0072b2", linewidths=0, label="Points")]
     assert view.grid is not None and view.values is not None
@@ -90,13 +93,17 @@ def _frame_and_scale(axes: Any, view: View, crs: Any) -> None:
     axes.add_artist(bar)
 
 
+def _fill(sites: Any) -> str:
+    return "none" if "score" in sites else SITE + "40"  # A perimeter is only its ring.
+
+
 def _draw_sites(axes: Any, sites: Any) -> None:
     from matplotlib.collections import PolyCollection
 
     rings = [shapely.get_coordinates(shape) for shape in sites.geometry]
     width = 1.8 if len(rings) < 50 else 0.6
     axes.add_collection(
-        PolyCollection(rings, facecolor=SITE + "40", edgecolor=SITE, linewidth=width)
+        PolyCollection(rings, facecolor=_fill(sites), edgecolor=SITE, linewidth=width)
     )
     if sites["rank"].is_unique:  # Ranks within zones would be a crowd of ones.
         for rank, shape in zip(sites["rank"][:_LABELLED], sites.geometry, strict=False):
@@ -136,7 +143,7 @@ def draw(title: str, crs: Any, views: list[View], sites: Any) -> Any:
     panels[0].set_title(title, parse_math=False, fontsize=10)
     if len(views) > 1:
         panels[1].set_title(_caption(sites.iloc[0]), fontsize=10)
-        entries.append(Patch(facecolor=SITE + "40", edgecolor=SITE, label="Sites"))
+        entries.append(Patch(facecolor=_fill(sites), edgecolor=SITE, label="Sites"))
     figure.legend(
         handles=entries, loc="outside lower center", ncols=min(3, len(entries)), frameon=False
     )

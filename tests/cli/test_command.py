@@ -87,6 +87,8 @@ def test_an_idle_option_is_warned_of(tmp_path):
         ("square --min-area=3m", "known unit"),
         ("square --setback=1,5km", "1.5km"),
         ("square --setback=-3", "zero or more"),
+        ("square --where=1 --where=2", "--where is given 2 times"),
+        ("fit --size=1x1 --scheduler=local", "one machine"),
         ("square --top=0", "--top"),
         ("square --threads=0", "--threads"),
         ("square --all --top=3", "--top cannot go with --all"),

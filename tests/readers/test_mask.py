@@ -347,3 +347,27 @@ def test_arcs_keep_their_shape(tmp_path):
     cells = cell_polygons(transform, mask.shape)[mask.to_array()]
     assert 4999.99 < shapely.distance(cells, shapely.Point(5e5, 5e6)).min() < 5001
     assert str(tmp_path / "a.csv") in mask._recipe.files
+
+
+def test_bounds_in_degrees_hold_on_a_local_projection():
+    world = Affine(1, 0, -180, 0, -1, 90)
+    mask = mask_of(np.ones((180, 360)), 0, world, 4326, res="20km", bounds=(-10, 35, 30, 60))
+    assert mask.crs.name.endswith("at 47.50, 10.00")
+    sites = bg.largest_rectangles(mask, top=3).segmentize(1e4).to_crs(4326)
+    assert sites.within(shapely.box(-10, 35, 30, 60)).all()
+
+
+def test_the_edge_of_bounds_is_no_obstacle():
+    options = {
+        "transform": utm() @ Affine.rotation(20),
+        "bounds": (500_000, 4_999_800, 500_150, 4_999_900),
+    }
+    plain, set_back = (mask_of(np.ones((40, 40)), setback=d, **options).to_array() for d in (0, 30))
+    assert plain.any()
+    assert (plain == set_back).all()
+
+
+def test_missing_coverage_is_counted_apart_from_the_rule():
+    mask = mask_of(np.ones((2, 5)), and_=((grid("10/11"), utm()), "1"))
+    left = [(rule["rule"], rule["cells"]) for rule in bg.write_mask(mask, None)["rules"]]
+    assert left[2:] == [("no data in the array", 4), ("--and the array 1", 3)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 from helpers import LANDUSE, mask_of, write_tif
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import binmap_geo as bg
@@ -56,6 +56,8 @@ def test_rules_mean_what_python_would(terms, negated, dtype):
     values = np.arange(-128, 128).astype(dtype)
     rule = "not " * negated + ", ".join(f"{sign}{number / 2}" for sign, number in terms)
     expected = [any(SIGNS[s](int(v), n / 2) for s, n in terms) != negated for v in values]
+    lows, highs = ([n for s, n in terms if sign in s] for sign in "><")
+    assume(not (lows and highs and min(lows) < max(highs)))  # That is refused as a slip.
     assert passes(values, rule, dtype) == expected
 
 
@@ -89,7 +91,10 @@ def test_scale_and_offset_are_exact(tmp_path, scale, offset, rule, expected):
         ("0,5..1,5", "f4", "two ways"),
         ("1..2,5", "f4", "two ways"),
         ("1,2,<0,5", "u1", "two ways"),
+        ("<1,000", "i4", '"<1000"'),
         ("1,000", "i4", "two ways"),
+        (">12, <22", "u1", r"12\.\.22"),
+        ("1, not 2", "u1", "start the whole rule"),
         ("12-22", "u1", r"12\.\.22"),
         ("22..12", "u1", "reversed"),
         ("1...5", "u1", "not understood"),

@@ -59,3 +59,8 @@ def test_within_polygons_is_exact_to_the_cell():
     box = layer(shapely.box(0, 0, 100, 100))
     sites = bg.largest_empty_rectangles(layer(shapely.Point(30.5, 40.5)), within=box, res=1)
     assert sites.geometry[0].bounds == (31, 0, 100, 100)
+
+
+def test_an_area_without_points_is_warned_of():
+    with pytest.warns(bg.BinmapWarning, match="No point .* lies in --within"):
+        bg.largest_empty_rectangles(layer(*CORNERS), within=shapely.box(500, 0, 600, 90), res=5)

@@ -1,6 +1,9 @@
 """Several sites, limits and zones, on grids whose cells are square, oblong or in degrees."""
 
+import json
 import math
+import sqlite3
+from contextlib import closing
 from functools import cache
 
 import numpy as np
@@ -11,6 +14,7 @@ import shapely
 from affine import Affine
 from helpers import (
     UTM,
+    answer,
     cell_polygons,
     cut,
     grid,
@@ -21,6 +25,7 @@ from helpers import (
     strip_heights,
     utm,
     windows,
+    write_tif,
 )
 from hypothesis import given
 from hypothesis import strategies as st
@@ -235,3 +240,20 @@ def test_spacing_holds_on_the_ellipsoid():
         for k, rim in enumerate(rims[1:], 1):
             pairs = np.broadcast_arrays(*rim.T[:, :, None], *np.concatenate(rims[:k]).T[:, None])
             assert Geod(ellps="WGS84").inv(*pairs)[2].min() >= 70_000
+
+
+def test_attributes_keep_their_type_beside_nulls(tmp_path):
+    box = shapely.geometry.mapping(shapely.box(10, 50, 11, 51))
+    rows = [{"code": 123456789012345679, "ok": True, "tags": ["a", "b"]}, {}]
+    features = [{"type": "Feature", "geometry": box, "properties": row} for row in rows]
+    (tmp_path / "z.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    raster = write_tif(tmp_path / "a.tif", np.ones((4, 4), "u1"), Affine(1, 0, 9, 0, -1, 52), 4326)
+    found = answer(
+        "rectangle", raster, "--per-zone", tmp_path / "z.geojson", "-o", tmp_path / "o.gpkg"
+    )
+    expected = [(123456789012345679, True, '["a", "b"]'), (None, None, None)]
+    assert [(site["code"], site["ok"], site["tags"]) for site in found["sites"]] == expected
+    with closing(sqlite3.connect(tmp_path / "o.gpkg")) as database:
+        assert database.execute("SELECT code, ok, tags FROM rectangles").fetchall() == expected
