@@ -17,6 +17,7 @@ from binmap_geo.grid import Grid
 from binmap_geo.readers.crs import Fallback, parse_crs, same_crs
 from binmap_geo.readers.mask import Mask
 from binmap_geo.readers.points import read_points
+from binmap_geo.readers.recipe import with_default_rule
 from binmap_geo.results import ABOUT, Raster
 from binmap_geo.runners.threads import Runner
 from binmap_geo.writers.preview import Box, View, draw, need_matplotlib
@@ -82,6 +83,8 @@ def plot(ground: Any, sites: Any = None) -> "Figure":
         raise OptionError("plot takes the mask or the points first: plot(mask, sites).")
     recipe = ground._recipe if isinstance(ground, Mask | Depth) else None
     close_up = None
+    if recipe and sites is not None and sites.attrs.get(ABOUT, {}).get("layer") == "perimeters":
+        recipe = with_default_rule(recipe, "valid")  # Where the ring was allowed to run.
     if sites is not None:
         if recipe and recipe.grid.crs and sites.crs and not same_crs(sites.crs, recipe.grid.crs):
             sites = sites.to_crs(recipe.grid.crs)

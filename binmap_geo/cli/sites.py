@@ -144,6 +144,4 @@ def empty(source: str, **options: Any) -> list[str]:
 @reported
 def perimeter(**options: Any) -> list[str]:
     """Find the rectangle whose ring of cells has the greatest sum."""
-    if options["where"] is None and options["res"] is None:
-        options["where"] = "valid"  # The library's default too; said here for the preview.
     return _on_mask(bg.best_perimeter, "perimeters", options)

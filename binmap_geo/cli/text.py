@@ -38,9 +38,8 @@ def _land(cells: int, area: float | None) -> list[str]:
 def summary(about: dict[str, Any]) -> list[str]:
     """How much land each rule removed."""
     if "points" in about:
-        return [
-            f"{about['source']}: {about['points']:,} points, measured in {about['crs'] or 'their own units'}"
-        ]
+        crs = about["crs"] or "their own units"
+        return [f"{about['source']}: {about['points']:,} points, measured in {crs}"]
     first, *rules = about["rules"]
     rows, before = [[first["rule"], "", *_land(first["cells"], first["area_m2"])]], first
     for rule in rules:

@@ -63,20 +63,41 @@ def _reaches(strip: Array, above: Array, below: Array) -> Array:
 
 
 @kernel
+def _to_sides(row: Array) -> None:
+    """A diamond can be one larger than its neighbour at most, and no taller than its column."""
+    side = 0
+    for j in range(row.size):
+        side = min(side + 1, wide(row[j]))
+        row[j] = side
+    side = 0
+    for j in range(row.size - 1, -1, -1):
+        side = min(side + 1, wide(row[j]))
+        row[j] = side
+
+
+@kernel
+def _may_beat(reach: Array, side: int) -> bool:
+    """A quick test of one row. A column that falls short rules out the next centres too."""
+    j, probes = side, 0
+    while j + side < reach.size:
+        q = j + side
+        while q >= j - side and wide(reach[np.uintp(q)]) + abs(q - j) > side:
+            q -= 1
+        probes += j + side - q
+        if q < j - side or probes > reach.size:  # By now, working the row out is as quick.
+            return True
+        j = q + side - wide(reach[q]) + 1
+    return False
+
+
+@kernel
 def _best_centre(reach: Array) -> tuple[int, int, int]:
-    side, row, col = 0, 0, 0
-    for i in range(reach.shape[0]):
-        j = side
-        while j + side < reach.shape[1]:
-            # Would side + 1 fit at j? A column that falls short also rules out the next centres.
-            q = j + side
-            while q >= j - side and reach[i, np.uintp(q)] + abs(q - j) > side:
-                q -= 1
-            if q < j - side:
-                side, row, col = side + 1, i, j
-                j = max(j, side)
-            else:
-                j = q + side - wide(reach[i, q]) + 1
+    side, row, col = wide(0), 0, 0
+    for i in range(len(reach)):
+        if _may_beat(reach[i], side):
+            _to_sides(reach[i])
+            if reach[i].max() > side:
+                side, row, col = wide(reach[i].max()), i, wide(reach[i].argmax())
     return side, row, col
 
 
@@ -90,15 +111,8 @@ def diamond_in_strip(strip: Array, top: int, above: Array, below: Array) -> Foun
 def diamond_sides(strip: Array, above: Array, below: Array) -> Array:
     """The side of the largest diamond centred on each cell of a strip."""
     sides = _reaches(strip, above, below)
-    for row in sides:
-        side = 0
-        for j in range(row.size):
-            side = min(side + 1, wide(row[j]))
-            row[j] = side
-        side = 0
-        for j in range(row.size - 1, -1, -1):
-            side = min(side + 1, wide(row[j]))
-            row[j] = side
+    for i in range(len(sides)):
+        _to_sides(sides[i])
     return sides
 
 

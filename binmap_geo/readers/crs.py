@@ -42,6 +42,22 @@ class Fallback:
         self.used = True
         return self.crs
 
+    def possible(self, name: str, crs: CRS | None, xy: Array, margin: float = 0) -> CRS | None:
+        """The input's CRS, unless these points are nowhere in it. Then `--src-crs` may stand in."""
+        x, y = xy.T
+        wrong = _impossible(crs, x, y, margin)
+        if not wrong.any():
+            return crs
+        k = int(wrong.argmax())
+        fault = (
+            f"{name} has coordinates such as ({x[k]:.10g}, {y[k]:.10g}), which are impossible in "
+            f"{crs_name(crs)}."
+        )
+        if self.crs is None or _impossible(self.crs, x, y, margin).any():
+            raise DataError(f"{fault} Check the order of x and y, or name its CRS with --src-crs.")
+        warn(f"{fault} It is read in --src-crs.")
+        return self.fill(None)
+
     def warn_if_idle(self) -> None:
         if self.crs is not None and not self.used:
             warn("--src-crs changed nothing: every input has its own CRS. To reproject, use --crs.")
@@ -53,22 +69,12 @@ def check_both_or_neither(name: str, crs: CRS | None, working: CRS | None, first
         raise DataError(f"{lacks} has no CRS, but {has} has one. Name it with --src-crs.")
 
 
-def check_possible(name: str, crs: CRS | None, x: Array, y: Array, margin: float = 0) -> None:
-    """Refuse coordinates that are no place on Earth in this CRS."""
-    if crs is None or crs.is_engineering or not len(x):
-        return
-    turn = full_turn(crs)
-    if turn:
-        wrong = ~((np.abs(y) <= turn / 4 + margin + 1e-6) & (np.abs(x) <= 1.5 * turn))
-    else:
-        wrong = ~np.isfinite(to_degrees(crs, x, y)[1]) | (np.maximum(abs(x), abs(y)) > 1e9)
-    if wrong.any():
-        k = int(wrong.argmax())
-        raise DataError(
-            f"{name} has coordinates such as ({x[k]:.10g}, {y[k]:.10g}), which are impossible in "
-            f"{crs_name(crs)}. Check the order of x and y, and the CRS: correct it in the file, "
-            "or give the right one with --src-crs if the file has none."
-        )
+def _impossible(crs: CRS | None, x: Array, y: Array, margin: float) -> Array:
+    if crs is None or crs.is_engineering:
+        return np.zeros(len(x), bool)
+    if turn := full_turn(crs):
+        return ~((np.abs(y) <= turn / 4 + margin + 1e-6) & (np.abs(x) <= 1.5 * turn))
+    return np.asarray(~np.isfinite(to_degrees(crs, x, y)[1]) | (np.maximum(abs(x), abs(y)) > 1e9))
 
 
 def local_crs(crs: CRS, x: Array, y: Array) -> CRS:

@@ -13,7 +13,7 @@ from pyproj import CRS
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason, warn
-from binmap_geo.readers.crs import Fallback, check_possible
+from binmap_geo.readers.crs import Fallback
 from binmap_geo.readers.files import vector_files
 from binmap_geo.readers.names import Name, is_name, parse_name
 from binmap_geo.readers.tables import is_table, read_table
@@ -163,7 +163,7 @@ def read_layer(
     corners = corners[~np.isnan(corners).any(axis=1)]
     if len(corners):
         extremes = corners[[*corners.argmin(axis=0), *corners.argmax(axis=0)]]
-        check_possible(layer.name, layer.crs, *extremes.T)
+        return layer._replace(crs=fallback.possible(layer.name, layer.crs, extremes))
     return layer
 
 

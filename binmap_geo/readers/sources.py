@@ -1,13 +1,14 @@
 """Whatever a caller gives as a raster, as a Band."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from binmap_geo.errors import OptionError
 from binmap_geo.readers.band import Band
-from binmap_geo.readers.crs import Fallback, check_possible
+from binmap_geo.readers.crs import Fallback
 from binmap_geo.readers.memory import array_band, xarray_band
 from binmap_geo.readers.names import is_name
 from binmap_geo.readers.raster import DatasetBand, FileBand
@@ -41,5 +42,6 @@ def open_band(
     grid = band.grid
     if grid.crs and grid.crs.is_geographic:  # A projected world map has corners off the Earth.
         corners = np.reshape(grid.bounds(), (2, 2))
-        check_possible(band.name, grid.crs, corners[:, 0], corners[:, 1], grid.steps[1] / 2)
+        crs = fallback.possible(band.name, grid.crs, corners, grid.steps[1] / 2)
+        band.grid = replace(grid, crs=crs)
     return band

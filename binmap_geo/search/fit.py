@@ -1,6 +1,8 @@
 """Footprints of a given size, along the grid."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +38,13 @@ class Footprint(NamedTuple):
         return np.stack(ways, axis=1)
 
 
-def _stretches(
-    board: Board, footprint: Footprint, singly: bool
-) -> Iterator[tuple[int, Array, Array]]:
+def _stretches(board: Board, footprint: Footprint) -> Iterator[tuple[int, Array, Array]]:
     """Runs of rows with the same footprints: the top row, the runs down, and those footprints."""
     for (cells, top, _, below), band in zip(board, board.bands, strict=True):
         down, ways = runs_down(cells, below), footprint.in_cells(band)
         (changes,) = np.nonzero((ways[1:] != ways[:-1]).any(axis=(1, 2)))
-        starts = range(band.rows) if singly else [0, *(changes + 1)]
-        for start, stop in zip(starts, [*starts[1:], band.rows], strict=True):
-            own = np.array(sorted(ways[min(start, len(ways) - 1)].tolist()))  # Fewest rows first.
-            yield top + int(start), down[start:stop], own
+        for start, stop in pairwise([0, *(changes + 1).tolist(), band.rows]):
+            yield top + start, down[start:stop], np.array(sorted(ways[start].tolist()))
 
 
 def _shadows(top: int, ways: Array, spacing: float, metric: Metric, cols: int) -> Array:
@@ -57,7 +55,23 @@ def _shadows(top: int, ways: Array, spacing: float, metric: Metric, cols: int) -
     ]
     margin = min(cols, -min(int(spans[:, 1].min()) for spans in taken))
     span = int(ways[:, 1].max()) + 2 * margin
-    return np.array([column_extents(spans, -margin, span)[1] - top + 1 for spans in taken])
+    lasts = np.array([column_extents(spans, -margin, span)[1] for spans in taken])
+    return np.maximum(lasts - top + 1, 0)
+
+
+def _shadowed(
+    top: int, down: Array, ways: Array, spacing: float, metric: Metric
+) -> Iterator[tuple[int, Array, Array]]:
+    """A stretch in parts whose rows all cast the same shadows, which change with latitude."""
+    if down.max() < ways[0, 0]:
+        return
+    shadows = partial(_shadows, ways=ways, spacing=spacing, metric=metric, cols=down.shape[1])
+    first, half = shadows(top), len(down) // 2
+    if metric.uniform or not half or np.array_equal(first, shadows(top + len(down) - 1)):
+        yield top, down, first
+    else:
+        yield from _shadowed(top, down[:half], ways, spacing, metric)
+        yield from _shadowed(top + half, down[half:], ways, spacing, metric)
 
 
 def place_all(
@@ -66,18 +80,15 @@ def place_all(
     window = board.bits.window
     free_from = np.zeros(window.cols, np.int64)
     sites: list[Site] = []
-    singly = spacing > 0 and not spacing_metric.uniform
-    for top, down, ways in _stretches(board, footprint, singly):
-        if down.max() < ways[0, 0]:
-            continue
-        out = np.empty((min(most - len(sites), down.size), 3), np.int64)
-        shadows = _shadows(top, ways, spacing, spacing_metric, window.cols)
+    for start, stretch, ways in _stretches(board, footprint):
         sizes = ways.tolist()
-        for row, col, k in out[: place(down, top, ways, shadows, free_from, out)].tolist():
-            rows, cols, turned = sizes[k]
-            sites.append(Site(Window(row, col + window.col, rows, cols), turned=bool(turned)))
-        if len(sites) == most:
-            break
+        for top, down, shadows in _shadowed(start, stretch, ways, spacing, spacing_metric):
+            out = np.empty((min(most - len(sites), down.size), 3), np.int64)
+            for row, col, k in out[: place(down, top, ways, shadows, free_from, out)].tolist():
+                rows, cols, turned = sizes[k]
+                sites.append(Site(Window(row, col + window.col, rows, cols), turned=bool(turned)))
+            if len(sites) == most:
+                return sites
     return sites
 
 
@@ -85,5 +96,5 @@ def coverage(board: Board, footprint: Footprint) -> Iterator[tuple[Window, Array
     """The cells that the footprint could cover, wherever it is put."""
     window = board.bits.window
     covered_to = np.zeros(window.cols, np.int64)
-    for top, down, ways in _stretches(board, footprint, False):
+    for top, down, ways in _stretches(board, footprint):
         yield window._replace(row=top, rows=len(down)), cover(down, top, ways, covered_to)

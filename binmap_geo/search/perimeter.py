@@ -20,7 +20,7 @@ from binmap_geo.search.sites import Site
 from binmap_geo.units import Amount
 
 MAX_WORK = 2e11
-_BAND_CELLS = 1 << 25  # Scores held at once, where --max-side lets the raster be cut.
+_BAND_CELLS = 1 << 23  # Scores held at once, where --max-side lets the raster be cut.
 MAX_HELD_CELLS = 1 << 28
 
 

@@ -149,9 +149,12 @@ class Patch:
         self.plane, self.area, self._region = plane, area, region_of(spans)
         self.cells = self._region.window.rows * self._region.window.cols
         # A finer lattice comes nearer to the boundary, and small patches can afford one.
-        self.step = min(plane.cell) / (
-            4 if self.cells <= 1 << 12 else 2 if self.cells <= 1 << 18 else 1
-        )
+        self.step = min(plane.cell) / (4 if self.cells <= 1 << 12 else 1 if self.large else 2)
+
+    @property
+    def large(self) -> bool:
+        """Whether its search is worth threads and a progress bar."""
+        return self.cells > 1 << 18
 
     @cached_property
     def edges(self) -> Array:

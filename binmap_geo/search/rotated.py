@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.pool import in_order
 from binmap_geo.core.rectangle import Limits
+from binmap_geo.progress import track
 from binmap_geo.readers.mask import Recipe
 from binmap_geo.search.goals import Blocks, Wishes
 from binmap_geo.search.lattice import Lattice
@@ -23,7 +24,6 @@ from binmap_geo.search.solid import Greedy, taken_by
 
 COARSE_STEP = 2.0  # Degrees.
 _PEAKS = 4  # How many of the coarse sweep's peaks are refined.
-_THREADED_CELLS = 1 << 18
 
 
 class _Tried(NamedTuple):
@@ -37,7 +37,7 @@ class _PatchSearch:
 
     def __init__(self, patch: Patch, limits: Limits, spacing: float, threads: int) -> None:
         self.patch, self.limits, self.spacing = patch, limits, spacing
-        self.threads = threads if patch.cells > _THREADED_CELLS else 0
+        self.threads = threads
         self.taken = np.empty((0, 4, 2))
         self._tried: dict[float, _Tried] = {}
 
@@ -65,9 +65,9 @@ class _PatchSearch:
 
     def at(self, angles: list[float]) -> list[_Tried]:
         new = [angle for angle in dict.fromkeys(angles) if angle not in self._tried]
-        results = (
-            in_order(self._search, new, self.threads) if self.threads else map(self._search, new)
-        )
+        results: Iterable[_Tried] = map(self._search, new)
+        if self.patch.large:
+            results = track(in_order(self._search, new, self.threads), len(new), "Trying angles")
         self._tried.update(zip(new, results, strict=True))
         return [self._tried[angle] for angle in angles]
 

@@ -10,6 +10,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.runs import black_spans
 from binmap_geo.core.segments import mark_enclosed, window_around
+from binmap_geo.progress import track
 from binmap_geo.readers.mask import Recipe
 from binmap_geo.search.fit import Footprint, coverage, place_all
 from binmap_geo.search.lattice import Lattice
@@ -85,7 +86,7 @@ def _fill_patch(
     untried = angles
     while True:
         trials = []
-        for at in untried:
+        for at in track(untried, len(untried), "Trying angles") if patch.large else untried:
             trials.append((attempt(at, size, most - len(placed)), at))
             if len(trials[-1][0]) == most - len(placed):
                 break

@@ -12,6 +12,7 @@ import shapely
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.grid import Grid, metres_per_unit
+from binmap_geo.results import ABOUT
 from binmap_geo.units import show_area, show_length
 from binmap_geo.writers.files import check_file, output_path, publish, staging
 from binmap_geo.writers.styles import SITE, raster_legend
@@ -94,7 +95,8 @@ def _frame_and_scale(axes: Any, view: View, crs: Any) -> None:
 
 
 def _fill(sites: Any) -> str:
-    return "none" if "score" in sites else SITE + "40"  # A perimeter is only its ring.
+    ring_only = sites.attrs.get(ABOUT, {}).get("layer") == "perimeters"
+    return "none" if ring_only else SITE + "40"
 
 
 def _draw_sites(axes: Any, sites: Any) -> None:
