@@ -49,10 +49,10 @@ def _attribute_table(table: ElementTree.Element) -> list[Column]:
     return _name_columns(values, texts)
 
 
-def _from_gdal(path: str, band: int) -> list[Column]:
+def _from_gdal(dataset: Any, band: int) -> list[Column]:
     # rasterio has no call for either, but a virtual copy spells both out.
     with MemoryFile(ext=".vrt") as copy:
-        rasterio.shutil.copy(path, copy.name, driver="VRT")
+        rasterio.shutil.copy(dataset, copy.name, driver="VRT")
         described = ElementTree.fromstring(copy.read().decode(errors="replace"))
     element = described.findall("VRTRasterBand")[band - 1]
     names = [category.text for category in element.findall("CategoryNames/Category")]
@@ -74,10 +74,10 @@ def _from_esri(path: str) -> list[Column]:
     return _name_columns(columns.pop("value"), columns)
 
 
-def class_columns(path: str, band: int) -> list[Column]:
+def class_columns(dataset: Any, band: int) -> list[Column]:
     """Each set of names that the raster has for its values. The first is the one to show."""
     try:
-        return _from_gdal(path, band) + _from_esri(path)
+        return _from_gdal(dataset, band) + _from_esri(dataset.name)
     except Exception as error:  # A broken side file must not make the raster unusable.
-        warn(f"The class names of {path} cannot be read: {reason(error)}.")
+        warn(f"The class names of {dataset.name} cannot be read: {reason(error)}.")
         return []

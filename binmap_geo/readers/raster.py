@@ -81,7 +81,7 @@ class DatasetBand(Band):
         if dataset.driver == "netCDF":
             heed_missing_values(self, dataset.tags(index), (self.scale, self.offset) != (1, 0))
             check_netcdf_axes(dataset, dataset.files[0], name)
-        self.path, self.bands = dataset.name, dataset.count
+        self.bands = dataset.count
         flags = dataset.mask_flag_enums[index - 1]
         # A nodata value is quicker to test ourselves, unless a double cannot hold it exactly.
         by_value = flags == [MaskFlags.nodata] and self.dtype.name not in ("int64", "uint64")
@@ -115,7 +115,8 @@ class DatasetBand(Band):
 
     @cached_property
     def class_columns(self) -> list[Column]:
-        return class_columns(self.path, self.index) if self.files else []
+        with self._handle() as dataset:
+            return class_columns(dataset, self.index)
 
 
 class FileBand(DatasetBand):

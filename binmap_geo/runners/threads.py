@@ -13,6 +13,8 @@ from binmap_geo.readers.datasets import strict_gdal
 from binmap_geo.readers.mask import Recipe, Tally
 from binmap_geo.readers.raster import small_cache
 
+_AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
+
 # Takes a strip's states, its window and any extra arguments. It may overwrite the states.
 Work = Callable[..., Any]
 Job = tuple[Any, ...]
@@ -40,11 +42,13 @@ class Runner:
     def __init__(self, recipe: Recipe, threads: int | None = None) -> None:
         self.recipe, self.threads = recipe, thread_count(threads)
         self.strips = recipe.strips()
+        room = max(2, _AHEAD_CELLS // max(strip.rows * strip.cols for strip in self.strips))
+        self._readers = threads or min(self.threads, room)
         self.tally: Tally | None = None  # Known after one whole pass.
 
     def _results(self, work: Work, jobs: list[Job]) -> Iterator[tuple[Any, Tally]]:
         with small_cache(self.recipe.bands):
-            yield from in_order(lambda job: do_job(self.recipe, work, *job), jobs, self.threads)
+            yield from in_order(lambda job: do_job(self.recipe, work, *job), jobs, self._readers)
 
     def each(
         self, work: Work, *extras: Iterable[Any], label: str = "Searching", upwards: bool = False
