@@ -10,7 +10,9 @@ import numpy as np
 import rasterio
 import shapely
 from affine import Affine
-from measure import BINMAP, WORK, against, duration, heading, in_turn, real_file, row
+from measure import BINMAP, WORK, against, duration, heading, in_turn, real_file, row, timed
+
+import binmap_geo as bg
 
 TILE = "worldcover_2021_N00E006.tif"
 GRID = {"crs": "EPSG:32632", "transform": Affine(10, 0, 400_000, 0, -10, 5_500_000)}
@@ -131,8 +133,10 @@ def scaling() -> None:
                 write(f"{repeats}.tif", cells, **({"blockysize": rows} if rows else TILED))
             )
         for name in ("square", "diamond", "rectangle"):
-            few, many = in_turn(*([*BINMAP, name, file] for file in files), rounds=2)
-            ratio = against(many.seconds / few.seconds, "×", most=11)
-            peaks = f"{few.megabytes:.0f} → {many.megabytes:.0f} MB"
-            times = duration(few.seconds), duration(many.seconds)
-            row(f"{dtype}, {storage}", f"`{name}`", *times, ratio, peaks)
+            search = getattr(bg, f"largest_{name}s")
+            # Timed in this process, or start-up would hide the growth.
+            few, many = (timed(lambda f=f, s=search: s(bg.read_mask(f)))[0] for f in files)
+            runs = in_turn(*([*BINMAP, name, file] for file in files), rounds=1)
+            peaks = " → ".join(f"{run.megabytes:.0f}" for run in runs) + " MB"
+            ratio = against(many / few, "×", most=11)
+            row(f"{dtype}, {storage}", f"`{name}`", duration(few), duration(many), ratio, peaks)

@@ -84,4 +84,4 @@ def nesting_depth(
         frame.attrs[ABOUT] = about
     if to_file:
         write_sites(frame, components, layer=layer, overwrite=overwrite)
-    return Depth(nesting.by_depth, frame, about, recipe, nesting, eight)
+    return Depth(nesting.by_depth, frame, about, runner.recipe, nesting, eight)

@@ -74,12 +74,16 @@ def strip_ends(cells: Array, counter: type) -> Array:
     return ends
 
 
-def runs_around(ends: list[Array], strips: list[Window]) -> tuple[Array, Array]:
-    """The column runs just above each strip and just below it, which make it independent."""
-    heights, both = [strip.rows for strip in strips], np.array(ends)
-    none = np.zeros_like(both[0, 0])
-    above = carry(both[:, 1], heights, none)
-    below = carry(both[::-1, 0], heights[::-1], none)
+def runs_around(
+    ends: list[Array], strips: list[Window], over: Array | int = 0, under: Array | int = 0
+) -> tuple[Array, Array]:
+    """The column runs just above each strip and just below it, which make it independent.
+
+    `over` and `under` are those of all the strips together.
+    """
+    heights = [strip.rows for strip in strips]
+    above = carry([own[1] for own in ends], heights, over)
+    below = carry([own[0] for own in reversed(ends)], heights[::-1], under)
     return above[:-1], below[-2::-1]
 
 

@@ -61,9 +61,9 @@ def measure_ends(strip: Array, first: Array, last: Array) -> None:
         advance(first, strip[strip.shape[0] - 1 - i])
 
 
-def carry(ends: Array, heights: list[int], start: Array) -> Array:
+def carry(ends: list[Array], heights: list[int], start: Array | int) -> Array:
     """The runs that enter each strip and leave the last, from each strip's own far-end runs."""
-    runs = np.empty((len(heights) + 1, start.size), start.dtype)
+    runs = np.empty((len(heights) + 1, ends[0].size), ends[0].dtype)
     runs[0] = start
     for k, height in enumerate(heights):
         runs[k + 1] = np.where(ends[k] == height, runs[k] + height, ends[k])

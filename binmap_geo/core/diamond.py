@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from binmap_geo.core.board import runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, as_cells, as_grid
 from binmap_geo.core.columns import advance, runs_down
 from binmap_geo.core.jit import Array, kernel, wide
@@ -78,6 +79,11 @@ def _to_sides(row: Array) -> None:
 @kernel
 def _may_beat(reach: Array, side: int) -> bool:
     """A quick test of one row. A column that falls short rules out the next centres too."""
+    tallest = reach.dtype.type(0)
+    for k in range(reach.size):
+        tallest = max(tallest, reach[k])
+    if tallest <= side:
+        return False
     j, probes = side, 0
     while j + side < reach.size:
         q = j + side
@@ -91,8 +97,9 @@ def _may_beat(reach: Array, side: int) -> bool:
 
 
 @kernel
-def _best_centre(reach: Array) -> tuple[int, int, int]:
-    side, row, col = wide(0), 0, 0
+def _best_centre(reach: Array, side: int) -> tuple[int, int, int]:
+    """The first largest diamond, if it beats `side`."""
+    row = col = 0
     for i in range(len(reach)):
         if _may_beat(reach[i], side):
             _to_sides(reach[i])
@@ -103,8 +110,18 @@ def _best_centre(reach: Array) -> tuple[int, int, int]:
 
 def diamond_in_strip(strip: Array, top: int, above: Array, below: Array) -> Found | None:
     """The best diamond centred in one strip, given the column runs that enter and leave it."""
-    side, row, col = _best_centre(_reaches(strip, above, below))
-    return diamond_at(side, top + row - side + 1, col)
+    # In parts, so that the table of reaches stays in the processor's cache.
+    parts = Window(0, 0, *strip.shape).strips()
+    cells = [strip[part.row : part.bottom] for part in parts]
+    around = [(above, below)]
+    if len(parts) > 1:
+        ends = [strip_ends(own, above.dtype.type) for own in cells]
+        around = list(zip(*runs_around(ends, parts, above, below), strict=True))
+    best = 0, 0, 0
+    for part, own, (up, down) in zip(parts, cells, around, strict=True):
+        side, row, col = _best_centre(_reaches(own, up, down), best[0])
+        best = (side, top + part.row + row - side + 1, col) if side > best[0] else best
+    return diamond_at(*best)
 
 
 @kernel

@@ -17,8 +17,6 @@ from binmap_geo.readers.band import Band
 from binmap_geo.readers.steps import Source, Step
 from binmap_geo.units import Amount
 
-MAX_STRIP_CELLS = 1 << 28
-
 
 @dataclass
 class Tally:
@@ -50,6 +48,7 @@ class Recipe:
     files: tuple[str, ...]
     options: dict[str, Any]
     strip_rows: int = 0  # Chosen to suit the file, unless set.
+    max_strip_cells: int = 1 << 28
 
     @property
     def metric(self) -> Metric:
@@ -70,10 +69,10 @@ class Recipe:
             return self.window.strips(self.strip_rows)
         native = self.bands and self.bands[0].grid is self.grid
         block = self.bands[0].block[0] if native else 256
-        if block * self.window.cols > MAX_STRIP_CELLS or block >= self.grid.rows:
+        if block * self.window.cols > self.max_strip_cells or block >= self.grid.rows:
             block = 1
         wanted = max(CALL_CELLS // self.window.cols, 4 * self._halo()[0], 1)
-        rows = max(1, min(wanted, MAX_STRIP_CELLS // self.window.cols) // block) * block
+        rows = max(1, min(wanted, self.max_strip_cells // self.window.cols) // block) * block
         tiles = self.window.tiles(rows, self.grid.cols)
         return [tile.clipped(self.window) for tile in tiles]
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from binmap_geo.core.pool import thread_count
@@ -18,30 +19,39 @@ from binmap_geo.version import __version__
 
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 30
+_MAX_STRIP_CELLS = 1 << 33  # Thin strips of a very wide map would multiply what travels.
 
 
-def _arrive(recipe: Recipe, version: str) -> Recipe:
-    if version != __version__:
-        raise DataError(f"A worker has binmap-geo {__version__}, not {version}. Install the same.")
-    return recipe
+# Both of these carry their contents, because Dask would take named tuples apart if they were
+# arguments.
+
+
+class _Pass:
+    """What all strips share. It reaches each worker once."""
+
+    def __init__(self, recipe: Recipe, work: Work) -> None:
+        self.recipe, self.work, self.version = recipe, work, __version__
+
+    def __call__(self) -> "_Pass":
+        if self.version != __version__:
+            raise DataError(f"A worker has binmap-geo {__version__}. Install {self.version} there.")
+        return self
 
 
 class _Task:
-    """One strip's work. Dask would take a job's named tuples apart if they were arguments."""
+    def __init__(self, job: Job) -> None:
+        self.job = job
 
-    def __init__(self, work: Work, job: Job) -> None:
-        self.work, self.job = work, job
-
-    def __call__(self, recipe: Recipe) -> tuple[Any, Tally]:
-        limit_cache(recipe.bands)
+    def __call__(self, shared: _Pass) -> tuple[Any, Tally]:
+        limit_cache(shared.recipe.bands)
         try:
-            return do_job(recipe, self.work, *self.job)
+            return do_job(shared.recipe, shared.work, *self.job)
         except NotARaster as error:
             message = f"A worker cannot see an input; all need the same path or URL. {error}"
         except DataError as error:
             message = str(error)
         finally:
-            recipe.close()
+            shared.recipe.close()
         raise DataError(message)  # Raised afresh: GDAL's own error would not survive the journey.
 
 
@@ -49,10 +59,8 @@ class ClusterRunner(Runner):
     remote = True
 
     def __init__(self, recipe: Recipe, client: Any) -> None:
-        super().__init__(recipe)
+        super().__init__(replace(recipe, max_strip_cells=_MAX_STRIP_CELLS))
         self._client = client
-        # A task, not scattered data, so that Dask can make it again if its worker dies.
-        self._shared = client.submit(_arrive, recipe, __version__, pure=False)
 
     def _wait(self, future: Any) -> Any:
         idle = 0
@@ -69,10 +77,11 @@ class ClusterRunner(Runner):
         name = f"binmap-{uuid.uuid4().hex}"
         ahead: deque[Any] = deque()
         try:
+            # A task, not scattered data, so that Dask can make it again if its worker dies.
+            shared = self._client.submit(_Pass(self.recipe, work), key=name)
             most = 4 * max(1, sum(self._client.nthreads().values()))
             for k, job in enumerate(jobs):
-                task = _Task(work, job)
-                ahead.append(self._client.submit(task, self._shared, key=(name, k)))
+                ahead.append(self._client.submit(_Task(job), shared, key=(name, k)))
                 if len(ahead) > most:
                     yield self._wait(ahead.popleft())
             while ahead:

@@ -1,6 +1,7 @@
 """Solid squares, diamonds and rectangles: the best one, or several in greedy order."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from binmap_geo.core.board import Board, runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, best_of
@@ -89,15 +90,15 @@ def _ends(states: Array, strip: Window, counter: type) -> Array:
 
 def runs_between_strips(runner: Runner, counter: type) -> tuple[Array, Array]:
     """A first pass, after which each strip can be searched alone."""
-    ends = runner.each(_ends, [counter] * len(runner.strips), label="Measuring")
+    ends = runner.each(partial(_ends, counter=counter), label="Measuring")
     return runs_around(list(ends), runner.strips)
 
 
-def _in_strip(states: Array, strip: Window, goal: Goal, above: Array, below: Array) -> Found | None:
+def _in_strip(states: Array, strip: Window, above: Array, below: Array, goal: Goal) -> Found | None:
     return _placed(goal.in_band(suitable(states), strip.row, above, below), strip)
 
 
 def pick_on_cluster(runner: Runner, goal: Goal, wishes: Wishes) -> list[Site]:
     above, below = runs_between_strips(runner, goal.counter)
-    found = best_of(runner.each(_in_strip, [goal] * len(above), above, below))
+    found = best_of(runner.each(partial(_in_strip, goal=goal), above, below))
     return while_large_enough(iter([found] if found else []), goal, wishes, runner.recipe.grid)

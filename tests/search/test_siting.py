@@ -32,6 +32,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 import binmap_geo as bg
+from binmap_geo.core import board
 
 spacings = st.sampled_from([0, 10, 15, 25])
 tops = st.sampled_from([1, 5])
@@ -77,7 +78,8 @@ def test_small_cases():
 @given(grids(), strip_heights, tops, spacings, st.sampled_from([1, 2]))
 def test_squares_and_diamonds(a, rows, top, spacing, side):
     options = {"top": top, "spacing": spacing, "min_side": 10 * side}
-    with cut(rows, a.shape[1]):
+    with cut(rows, a.shape[1]), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(board, "BAND_ROWS", rows * side)  # Bands may take several kernel calls.
         squares = bg.largest_squares(mask_of(a, rows), **options)
         diamonds = bg.largest_diamonds(mask_of(a, rows), **options)
     expected = oracles.greedy(a, oracles.square, top, spacing / 10)
