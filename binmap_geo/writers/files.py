@@ -1,7 +1,8 @@
 """Outputs are checked before the work, made in a hidden folder, and moved into place whole."""
 
 import os
-import tempfile
+import shutil
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,11 +48,11 @@ def staging(path: Path) -> Iterator[Path]:
     """An empty folder beside `path`. Whatever goes wrong in it is reported as an OutputError."""
     if not os.path.isdir(path.parent):
         raise OutputError(f"{path} cannot be written: the folder {path.parent} does not exist.")
+    # Not `tempfile`: on Windows, files moved out of its folders stay private to their owner.
+    folder = path.parent / f".binmap-{uuid.uuid4().hex[:12]}"
     try:
-        with tempfile.TemporaryDirectory(
-            prefix=".binmap-", dir=path.parent, ignore_cleanup_errors=True
-        ) as folder:
-            yield Path(folder)
+        folder.mkdir()
+        yield folder
     except BinmapError:
         raise
     except Exception as error:
@@ -59,6 +60,8 @@ def staging(path: Path) -> Iterator[Path]:
         if isinstance(error, OSError) or library in ("sqlite3", "rasterio", "pyogrio"):
             raise OutputError(f"{path} cannot be written: {reason(error)}.") from error
         raise
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def publish(made: Path, path: Path, stale: Iterable[str] = ()) -> None:

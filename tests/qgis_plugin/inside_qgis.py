@@ -161,6 +161,17 @@ def render(paths, raster):
     return styles
 
 
+def write_into_open_file(raster, path):
+    """Twice into a GeoPackage that QGIS is editing, which must still be able to save."""
+    parcels = core.QgsVectorLayer(f"{path}|layername=parcels", "parcels")
+    parcels.startEditing()
+    parcels.deleteFeature(1)
+    parcels.commitChanges(False)
+    results = [run("square", {"INPUT": raster, "TOP": top, "OUTPUT": path}) for top in (1, 2)]
+    parcels.deleteFeature(2)
+    return {"results": results, "saved": parcels.commitChanges()}
+
+
 def run_and_load(name, values):
     processing.runAndLoadResults(f"binmap:{name}", values)
     return [style_of(layer) for layer in project.mapLayers().values()]

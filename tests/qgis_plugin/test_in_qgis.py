@@ -189,6 +189,15 @@ def test_results_load_styled_also_from_a_shared_geopackage(qgis, tmp_path):
     assert sides["legend"][1] == "Side 1 (cells)"
 
 
+def test_writing_into_a_geopackage_that_qgis_is_editing(qgis, tmp_path):
+    shared = shutil.copy(PARCELS, tmp_path / "project.gpkg")
+    outcome = qgis("write_into_open_file", LANDUSE, shared)
+    assert outcome["saved"]
+    assert all("error" not in result for result in outcome["results"])
+    counts = [len(geopandas.read_file(shared, layer=name)) for name in ("parcels", "squares")]
+    assert counts == [len(geopandas.read_file(PARCELS)) - 2, 2]
+
+
 def picture(path):
     return (imread(path)[..., :3] * 255).round().astype(int)
 

@@ -107,7 +107,7 @@ def test_a_users_style_stays_the_default(project, sites):
 def test_commits_still_in_the_log_of_an_open_file_survive(project, sites):
     with closing(sqlite3.connect(project, isolation_level=None)) as other:
         other.execute("PRAGMA journal_mode = WAL")
-        other.execute("CREATE TABLE notes AS SELECT 'unsaved' AS note")
+        other.executescript("CREATE TABLE notes (note TEXT); INSERT INTO notes VALUES ('unsaved')")
         bg.write_sites(sites, project)
         assert other.execute("SELECT note, count(*) FROM notes, squares").fetchall() == [
             ("unsaved", 3)
