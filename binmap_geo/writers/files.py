@@ -64,6 +64,10 @@ def staging(path: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def cut_short(path: Path) -> OutputError:
+    return OutputError(f"{path} cannot be written whole. Is the disk full?")
+
+
 def publish(made: Path, path: Path, stale: Iterable[str] = ()) -> None:
     """Move a file and its side files into place, the file itself last."""
     for suffix in stale:

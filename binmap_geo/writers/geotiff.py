@@ -1,6 +1,7 @@
 """Rasters as tiled, compressed GeoTIFFs, with exact statistics, overviews and a style."""
 
 import json
+import shutil
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,10 +13,9 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel, wide
-from binmap_geo.errors import OutputError
 from binmap_geo.readers.raster import small_cache
 from binmap_geo.results import Raster
-from binmap_geo.writers.files import check_file, output_path, publish, staging
+from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
 
 _TILE = 256
@@ -90,51 +90,59 @@ def _fill(file: Any, raster: Raster, origin: dict[str, Any]) -> int:
         file.write(values[None], window=((tiles.row, tiles.bottom), (0, tiles.cols)))
     file.update_tags(BINMAP=json.dumps(origin))
     file.update_tags(1, **_statistics(totals, file.height * file.width))
-    if max(file.shape) > _OVERVIEWS_FROM:
-        file.build_overviews([2**k for k in range(1, (max(file.shape) // 256).bit_length())])
     return int(totals[4])
 
 
-def _check_whole(made: Path, path: Path) -> None:
-    """GDAL does not report a disk that fills while it closes a file, so look for every tile."""
+def _check_whole(made: Path, path: Path, **level: int) -> None:
+    """GDAL does not report a disk that fills while it writes, so look for every tile."""
     size = made.stat().st_size
-    with rasterio.open(made) as file:
+    with rasterio.open(made, **level) as file:
         for (row, col), _ in file.block_windows(1):
             start, length = (
                 int(file.get_tag_item(f"BLOCK_{item}_{col}_{row}", "TIFF", bidx=1) or 0)
                 for item in ("OFFSET", "SIZE")
             )
             if not length or start + length > size:
-                raise OutputError(f"{path} cannot be written whole. Is the disk full?")
+                raise cut_short(path)
+
+
+def _add_overviews(made: Path, path: Path, side: int) -> None:
+    # They take less room than the raster, and GDAL can crash if it runs out.
+    if shutil.disk_usage(made).free < made.stat().st_size:
+        raise cut_short(path)
+    factors = [2**k for k in range(1, (side // _TILE).bit_length())]
+    with rasterio.open(made, "r+") as file:
+        file.build_overviews(factors)
+    for level in range(len(factors)):
+        _check_whole(made, path, overview_level=level)
 
 
 def write_raster(raster: Raster, path: Path, origin: dict[str, Any], threads: int) -> None:
     """`path` comes from `check_raster`."""
     grid = raster.grid.part(raster.window)
-    with staging(path) as folder, small_cache([]), warnings.catch_warnings():
+    profile = {
+        "driver": "GTiff",
+        "height": grid.rows,
+        "width": grid.cols,
+        "count": 1,
+        "dtype": raster.dtype,
+        "nodata": raster.nodata,
+        "crs": grid.crs and grid.crs.to_wkt(),
+        "transform": grid.transform,
+        "tiled": True,
+        "blockxsize": _TILE,
+        "blockysize": _TILE,
+        "compress": "deflate",
+        "bigtiff": "if_safer",
+    }
+    gdal = rasterio.Env(GDAL_NUM_THREADS=str(threads), GDAL_TIFF_OVR_BLOCKSIZE=_TILE)
+    with staging(path) as folder, gdal, small_cache([]), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         made = folder / "made.tif"
-        with (
-            rasterio.Env(GDAL_NUM_THREADS=str(threads), GDAL_TIFF_OVR_BLOCKSIZE=_TILE),
-            rasterio.open(
-                made,
-                "w",
-                driver="GTiff",
-                height=grid.rows,
-                width=grid.cols,
-                count=1,
-                dtype=raster.dtype,
-                nodata=raster.nodata,
-                crs=grid.crs and grid.crs.to_wkt(),
-                transform=grid.transform,
-                tiled=True,
-                blockxsize=_TILE,
-                blockysize=_TILE,
-                compress="deflate",
-                bigtiff="if_safer",
-            ) as file,
-        ):
+        with rasterio.open(made, "w", **profile) as file:
             largest = _fill(file, raster, origin)
         _check_whole(made, path)
+        if (side := max(grid.rows, grid.cols)) > _OVERVIEWS_FROM:
+            _add_overviews(made, path, side)
         stage_sidecar(raster_style(raster.kind, largest, origin), made, path)
         publish(made, path, [path.suffix + old for old in (".aux.xml", ".ovr", ".msk")])

@@ -12,7 +12,7 @@ import shapely
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.results import ABOUT
 from binmap_geo.version import __version__
-from binmap_geo.writers.files import check_file, output_path, publish, staging
+from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.geopackage import add_layer, check_layer
 from binmap_geo.writers.styles import stage_sidecar, vector_style
 
@@ -89,6 +89,12 @@ def _write(frame: Any, path: Path, layer: str | None, driver: str, origin: dict[
         )
 
 
+def _rows_in(path: Path) -> int:
+    from pyogrio.raw import read
+
+    return len(read(path, return_fids=True)[1])
+
+
 def write_sites(
     sites: Any, path: Any, *, layer: str | None = None, overwrite: bool = False
 ) -> None:
@@ -109,12 +115,12 @@ def write_sites(
     shapefile = driver == "ESRI Shapefile"
     if driver == "GeoJSON":
         sites = _in_wgs84(sites, target)
-    elif driver == "FlatGeobuf" and (absent := sites.geometry.isna().sum()):
-        warn(f"{target.name}: {absent:,} row(s) have no geometry, and some readers skip those.")
     elif shapefile and (long := [str(title) for title in sites if len(str(title)) > 10]):
         warn(f"{target.name}: a Shapefile cuts field names to 10 letters: {', '.join(long)}.")
     with staging(target) as folder:
         made = folder / f"made{target.suffix.lower()}"
         _write(sites, made, None if shapefile else name, driver, origin)
+        if _rows_in(made) != len(sites):  # GDAL can miss a disk that fills.
+            raise cut_short(target)
         stage_sidecar(style, made, target)
         publish(made, target, _SHAPEFILE_PARTS if shapefile else ())

@@ -219,3 +219,23 @@ def test_inputs_named_indirectly_are_never_replaced(tmp_path):
         ],
     ):
         assert "is an input" in refused(*words, "--overwrite", code=1)
+
+
+LIMITED = """
+import resource, signal, binmap_geo.cli
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+binmap_geo.cli.main()
+"""
+
+
+@pytest.mark.parametrize("suffix", ["tif", "gpkg", "shp", "fgb", "geojson"])
+def test_running_out_of_room_is_an_error_and_leaves_nothing(tmp_path, suffix):
+    words = ["mask", "--res=2"] if suffix == "tif" else ["square", "--all"]
+    words += [LANDUSE, "--where=2"]
+    assert run(*words, "-o", tmp_path / f"fits.{suffix}").exit_code == 0  # This compiles, too.
+    before = set(tmp_path.iterdir())
+    command = [sys.executable, "-c", LIMITED, *words, "-o", tmp_path / f"a.{suffix}"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, set(tmp_path.iterdir())) == (1, before)
+    assert f"a.{suffix} cannot be written" in done.stderr
