@@ -1,6 +1,7 @@
 """A click command that ignores no option."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import click
 
@@ -22,4 +23,5 @@ class StrictCommand(click.Command):
         return super().parse_args(ctx, args)
 
 
-command = click.command(cls=StrictCommand)
+def command(function: Callable[..., None]) -> click.Command:
+    return click.command(cls=StrictCommand)(function)

@@ -27,6 +27,11 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numba", "numpy", "rasterio", "geopandas"}
 
 
+def test_each_command_has_its_own_help():
+    assert "Find the largest diamond." in run("diamond", "--help").stdout
+    assert len({command.help for command in binmap.commands.values()}) == len(binmap.commands)
+
+
 def test_rio_has_the_same_commands():
     rio = shutil.which("rio", path=Path(sys.executable).parent)
     done = subprocess.run([rio, "binmap", "square", LANDUSE, "--where=2"], capture_output=True)
