@@ -18,6 +18,8 @@ from binmap_geo.units import Amount
 
 SCALE_LIMIT = 0.02
 
+Bounds = tuple[float, float, float, float]  # West, south, east, north.
+
 
 def crs_name(crs: CRS | None) -> str:
     if crs is None:
@@ -106,7 +108,7 @@ class Grid:
         shift = Affine.translation(window.col, window.row)
         return Grid(self.transform @ shift, window.rows, window.cols, self.crs)
 
-    def bounds(self, window: Window | None = None) -> tuple[float, float, float, float]:
+    def bounds(self, window: Window | None = None) -> Bounds:
         w = window or self.whole
         x, y = self.to_map(np.array([w.col, w.right] * 2), np.repeat([w.row, w.bottom], 2))
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
@@ -213,7 +215,7 @@ def x_period(crs: CRS | None) -> float:
     return Grid(Affine.scale(step), 1, 1, crs).period * step
 
 
-def metres_per_unit(crs: CRS, box: tuple[float, float, float, float]) -> tuple[float, float]:
+def metres_per_unit(crs: CRS, box: Bounds) -> tuple[float, float]:
     """Along x and along y, in the middle of a box."""
     step = 1e-6 / unit_size(crs) if crs.is_geographic else 1.0
     middle = Affine(step, 0, (box[0] + box[2]) / 2, 0, -step, (box[1] + box[3]) / 2)

@@ -14,7 +14,7 @@ from binmap_geo.api.common import Quantity, parse_wishes, warn_if_short
 from binmap_geo.api.shapes import largest_rectangles
 from binmap_geo.core.empty import BoxLimits, empty_rectangles
 from binmap_geo.errors import DataError, OptionError, log, warn
-from binmap_geo.grid import crs_name, unit_size
+from binmap_geo.grid import Bounds, crs_name, unit_size
 from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
 from binmap_geo.readers.layers import layer_files, polygons_only, read_layer
 from binmap_geo.readers.points import Points, read_points
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 _DEFAULT_CELLS = 4000  # Along the longer side, when --within has no --res.
-Bounds = tuple[float, float, float, float]
 
 
 def _no_area(points: Points, cure: str) -> DataError:

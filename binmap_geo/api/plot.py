@@ -13,14 +13,14 @@ from binmap_geo.api.empty import search_area
 from binmap_geo.api.mask import mask_raster
 from binmap_geo.core.cells import Window
 from binmap_geo.errors import BinmapWarning, OptionError
-from binmap_geo.grid import Grid
+from binmap_geo.grid import Bounds, Grid
 from binmap_geo.readers.crs import Fallback, parse_crs, same_crs
 from binmap_geo.readers.mask import Mask
 from binmap_geo.readers.points import read_points
 from binmap_geo.readers.recipe import with_default_rule
 from binmap_geo.results import ABOUT, Raster
 from binmap_geo.runners.threads import Runner
-from binmap_geo.writers.preview import Box, View, draw, need_matplotlib
+from binmap_geo.writers.preview import View, draw, need_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,12 +28,12 @@ if TYPE_CHECKING:
 _PIXELS = 1200
 
 
-def _around(box: Box, share: float) -> Box:
+def _around(box: Bounds, share: float) -> Bounds:
     margin = max(box[2] - box[0], box[3] - box[1]) * share or 1
     return box[0] - margin, box[1] - margin, box[2] + margin, box[3] + margin
 
 
-def _raster_views(raster: Raster, close_up: Box | None) -> list[View]:
+def _raster_views(raster: Raster, close_up: Bounds | None) -> list[View]:
     """Every few cells of each strip, so that the raster is never held whole."""
     grid, windows, boxes = raster.grid, [raster.window], [raster.grid.bounds(raster.window)]
     if close_up:
@@ -58,7 +58,7 @@ def _raster_views(raster: Raster, close_up: Box | None) -> list[View]:
     return views
 
 
-def _point_views(source: Any, sites: Any, close_up: Box | None) -> tuple[str, Any, list[View]]:
+def _point_views(source: Any, sites: Any, close_up: Bounds | None) -> tuple[str, Any, list[View]]:
     about = {} if sites is None else sites.attrs.get(ABOUT, {})
     options = about.get("origin", {}).get("options", {})
     fallback = Fallback(parse_crs(options.get("src_crs"), "--src-crs"))

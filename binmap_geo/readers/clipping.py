@@ -8,11 +8,9 @@ from pyproj import CRS
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.grid import Grid, full_turn, horizontal, transformer, x_period
+from binmap_geo.grid import Bounds, Grid, full_turn, horizontal, transformer, x_period
 from binmap_geo.readers.crs import same_crs
 from binmap_geo.readers.layers import Layer
-
-Box = tuple[float, float, float, float]
 
 
 def _unbroken(points: Array) -> bool:
@@ -24,7 +22,7 @@ def _unbroken(points: Array) -> bool:
     return True
 
 
-def _box_around(box: Box, source: CRS, target: CRS) -> Box | None:
+def _box_around(box: Bounds, source: CRS, target: CRS) -> Bounds | None:
     """A box in the target CRS that surely holds this one, if there is such a thing."""
     convert = transformer(source, target)
     x, y = np.meshgrid(np.linspace(box[0], box[2], 33), np.linspace(box[1], box[3], 33))
@@ -49,7 +47,7 @@ def _box_around(box: Box, source: CRS, target: CRS) -> Box | None:
 
 def near_grid(layer: Layer, grid: Grid, reach: Window) -> Array:
     """The shapes cut to a box round `reach`. Far ones may have no place in the working CRS."""
-    box: Box | None = grid.bounds(reach)
+    box: Bounds | None = grid.bounds(reach)
     if box and layer.crs and grid.crs and not same_crs(layer.crs, grid.crs):
         box = _box_around(box, grid.crs, layer.crs)
     if box is None:

@@ -14,6 +14,7 @@ from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.spacing import set_back
 from binmap_geo.grid import Grid
 from binmap_geo.readers.band import Band
+from binmap_geo.readers.crs import Fallback
 from binmap_geo.readers.steps import Source, Step
 from binmap_geo.units import Amount
 
@@ -44,6 +45,7 @@ class Recipe:
     steps: tuple[Step, ...]
     setback: Amount | None
     fence: Step | None  # Applied last, because the edge of the search is no obstacle.
+    fallback: Fallback  # Zones, which are read later, may need it too.
     bands: tuple[Band, ...]
     files: tuple[str, ...]
     options: dict[str, Any]

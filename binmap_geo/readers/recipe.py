@@ -192,7 +192,6 @@ def read_mask(
         *map(build.avoid, _listed(avoid)),
         *([] if within is None else [build.within(within)]),
     ]
-    fallback.warn_if_idle()
     recipe = Recipe(
         name=first.name,
         grid=grid,
@@ -205,6 +204,7 @@ def read_mask(
         steps=tuple(steps),
         setback=distance,
         fence=fence and Within(fence.name, fence, grid, window),
+        fallback=fallback,
         bands=tuple(build.bands),
         files=tuple(build.files),
         options=plain_options(options),

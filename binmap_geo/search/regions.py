@@ -15,7 +15,7 @@ from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.segments import wholly_inside, window_around
 from binmap_geo.errors import DataError, warn
 from binmap_geo.progress import track
-from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
+from binmap_geo.readers.crs import check_both_or_neither
 from binmap_geo.readers.layers import Layer, polygons_only, read_layer
 from binmap_geo.readers.mask import Recipe
 from binmap_geo.readers.outlines import outline
@@ -39,8 +39,7 @@ def _as_text(value: Any) -> Any:
 
 
 def read_zones(source: Any, recipe: Recipe) -> Layer:
-    fallback = Fallback(parse_crs(recipe.options.get("src_crs"), "--src-crs"))
-    layer = read_layer(source, fallback, attributes=True, bare_crs=recipe.grid.crs)
+    layer = read_layer(source, recipe.fallback, attributes=True, bare_crs=recipe.grid.crs)
     check_both_or_neither(layer.name, layer.crs, recipe.grid.crs, recipe.name)
     for title, values in () if layer.attributes is None else layer.attributes.items():
         if values.dtype == object:  # No output format of ours has fields of lists.

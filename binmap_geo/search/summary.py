@@ -17,6 +17,7 @@ def summarise(runner: Runner) -> dict[str, Any]:
         {"rule": label, "cells": int(cells), "area_m2": None if np.isnan(area) else float(area)}
         for label, (cells, area) in zip(["with data", *recipe.labels], tally.counts, strict=True)
     ]
+    recipe.fallback.warn_if_idle()
     for note in sorted(tally.notes):
         warn(note)
     for before, after in pairwise(rules):

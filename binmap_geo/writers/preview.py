@@ -11,7 +11,7 @@ import shapely
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import OptionError
-from binmap_geo.grid import Grid, metres_per_unit
+from binmap_geo.grid import Bounds, Grid, metres_per_unit
 from binmap_geo.results import ABOUT
 from binmap_geo.units import show_area, show_length
 from binmap_geo.writers.files import check_file, output_path, publish, staging
@@ -19,13 +19,12 @@ from binmap_geo.writers.styles import SITE, raster_legend
 
 _LABELLED = 12  # More ranks than this would hide the map.
 _LEGEND_ROWS = 8
-Box = tuple[float, float, float, float]
 
 
 class View(NamedTuple):
     """One panel: a box on the map, and the cells or the points to draw in it."""
 
-    box: Box
+    box: Bounds
     grid: Grid | None = None
     values: Any = None  # Masked where there is no data.
     kind: str = "mask"

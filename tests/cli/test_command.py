@@ -81,6 +81,10 @@ def test_an_idle_option_is_warned_of(tmp_path):
     assert "removes nothing" in run("square", LANDUSE, "--avoid", tmp_path / "far.gpkg").stderr
     assert "--spacing changes nothing" in run("square", LANDUSE, "--spacing=5").stderr
     assert "--src-crs changed nothing" in run("square", LANDUSE, "--src-crs=EPSG:3035").stderr
+    layer(shapely.box(521e3, 5761e3, 522e3, 5762e3), crs=None).to_file(tmp_path / "bare.shp")
+    used = run("square", LANDUSE, "--src-crs=EPSG:32632", "--per-zone", tmp_path / "bare.shp")
+    assert used.exit_code == 0
+    assert "Warning" not in used.stderr
 
 
 @pytest.mark.parametrize(
