@@ -96,10 +96,10 @@ def _add_style(path: Path, layer: str, style: str) -> None:
         run(
             "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
             "f_geometry_column, styleName, styleQML, styleSLD, useAsDefault, description, owner) "
-            "SELECT '', '', table_name, column_name, ?2, ?3, '', NOT EXISTS "
-            "(SELECT 1 FROM layer_styles WHERE f_table_name = ?1 AND useAsDefault), '', '' "
-            "FROM gpkg_geometry_columns WHERE table_name = ?1",
-            (layer, _STYLE_NAME, style),
+            "SELECT '', '', table_name, column_name, :name, :style, '', NOT EXISTS "
+            "(SELECT 1 FROM layer_styles WHERE f_table_name = :layer AND useAsDefault), '', '' "
+            "FROM gpkg_geometry_columns WHERE table_name = :layer",
+            {"layer": layer, "name": _STYLE_NAME, "style": style},
         )
 
 
