@@ -104,6 +104,10 @@ class Grid:
         x, y = x - t.c, y - t.f  # First, so that large coordinates lose no precision.
         return (t.e * x - t.b * y) / t.determinant, (t.a * y - t.d * x) / t.determinant
 
+    def corners_of(self, box: Bounds) -> tuple[Array, Array]:
+        """The columns and rows of a box's four corners."""
+        return self.to_cells(np.array(box[::2] * 2), np.repeat(box[1::2], 2))
+
     def part(self, window: Window) -> "Grid":
         shift = Affine.translation(window.col, window.row)
         return Grid(self.transform @ shift, window.rows, window.cols, self.crs)

@@ -11,7 +11,7 @@ from affine import Affine
 from binmap_geo.api.depth import Depth
 from binmap_geo.api.empty import search_area
 from binmap_geo.api.mask import mask_raster
-from binmap_geo.core.cells import Window
+from binmap_geo.core.segments import window_around
 from binmap_geo.errors import BinmapWarning, OptionError
 from binmap_geo.grid import Bounds, Grid
 from binmap_geo.readers.crs import Fallback, parse_crs, same_crs
@@ -37,11 +37,9 @@ def _raster_views(raster: Raster, close_up: Bounds | None) -> list[View]:
     """Every few cells of each strip, so that the raster is never held whole."""
     grid, windows, boxes = raster.grid, [raster.window], [raster.grid.bounds(raster.window)]
     if close_up:
-        col, row = grid.to_cells(np.array(close_up[::2] * 2), np.repeat(close_up[1::2], 2))
-        top, left = math.floor(row.min()), math.floor(col.min())
-        near = Window(top, left, math.ceil(row.max()) - top, math.ceil(col.max()) - left)
-        if near.clipped(raster.window).rows:
-            windows, boxes = [*windows, near.clipped(raster.window)], [*boxes, close_up]
+        near = window_around(np.column_stack(grid.corners_of(close_up))).clipped(raster.window)
+        if near.rows:
+            windows, boxes = [*windows, near], [*boxes, close_up]
     steps = [math.ceil(max(window.rows, window.cols) / _PIXELS) for window in windows]
     samples: list[list[Any]] = [[] for _ in windows]
     for strip, values in raster.strips:

@@ -20,7 +20,9 @@ from binmap_geo.errors import BinmapError, BinmapWarning, OptionError, log, reas
 
 def printable(text: object) -> str:
     """File names and attributes must not be able to steer the terminal."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    shown = str(text)
+    if not shown.isprintable():
+        shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return shown.encode(encoding, "replace").decode(encoding)
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -64,6 +64,15 @@ def _reading(name: Name) -> Iterator[None]:
         raise DataError(f"{name.shown} cannot be read as a vector layer: {cause}.{cure}") from error
 
 
+def _restore_integers(frame: Any, info: dict[str, Any], read: Callable[..., Any]) -> None:
+    """A null makes a column float, which rounds long ids. Read those again without the nulls."""
+    for title, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if dtype.startswith(("int", "bool")) and frame[title].dtype.kind == "f":
+            quoted = title.replace('"', '""')
+            known = read(columns=[title], read_geometry=False, where=f'"{quoted}" IS NOT NULL')
+            frame[title] = known[title].convert_dtypes().reindex(frame.index)
+
+
 def _read_file(name: Name, attributes: bool) -> Any:
     import pyogrio
 
@@ -74,19 +83,11 @@ def _read_file(name: Name, attributes: bool) -> Any:
     pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": before or "0.2"})
     try:
         with _reading(name):
-            read = partial(
-                pyogrio.read_dataframe, name.path, _choose_layer(name), fid_as_index=True
-            )
+            layer = _choose_layer(name)
+            read = partial(pyogrio.read_dataframe, name.path, layer, fid_as_index=True)
             frame = read(columns=None if attributes else [], force_2d=True)
-            info = pyogrio.read_info(name.path, _choose_layer(name)) if attributes else {}
-            for title, dtype in zip(info.get("fields", ()), info.get("dtypes", ()), strict=True):
-                if dtype.startswith(("int", "bool")) and frame[title].dtype.kind == "f":
-                    # A null made the column float, which rounds long ids. Read it without those.
-                    quoted = title.replace('"', '""')
-                    known = read(
-                        columns=[title], read_geometry=False, where=f'"{quoted}" IS NOT NULL'
-                    )
-                    frame[title] = known[title].convert_dtypes().reindex(frame.index)
+            if attributes:
+                _restore_integers(frame, pyogrio.read_info(name.path, layer), read)
             return frame
     finally:
         pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": before})
@@ -109,7 +110,7 @@ def layer_files(source: Any) -> tuple[str, ...]:
     if not is_name(source):
         return ()
     name = parse_name(source, _SUFFIXES)
-    (path,) = name.files
+    path = name.file
     if path.lower().endswith(".gpkg"):
         with _reading(name):
             return (f"{path}|layername={_choose_layer(name)}",)

@@ -1,6 +1,7 @@
 """The Mask: a recipe that yields any window of cell states on demand."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,18 +74,19 @@ class Recipe:
         block = self.bands[0].block[0] if native else 256
         if block * self.window.cols > self.max_strip_cells or block >= self.grid.rows:
             block = 1
-        wanted = max(CALL_CELLS // self.window.cols, 4 * self._halo()[0], 1)
+        wanted = max(CALL_CELLS // self.window.cols, 4 * self._halo[0], 1)
         rows = max(1, min(wanted, self.max_strip_cells // self.window.cols) // block) * block
         tiles = self.window.tiles(rows, self.grid.cols)
         return [tile.clipped(self.window) for tile in tiles]
 
+    @cached_property
     def _halo(self) -> tuple[int, int]:
         if not self.setback:
             return 0, 0
         return self.grid.metric_for(self.setback).reach(self.setback.value)
 
     def read(self, window: Window) -> tuple[Array, Tally]:
-        halo = self._halo()
+        halo = self._halo
         outer = window.grown(*halo)
         round_the_back = self.grid.wraps and not 0 <= outer.col <= self.grid.cols - outer.cols
         if round_the_back:

@@ -13,10 +13,10 @@ class Name(NamedTuple):
     shown: str
 
     @property
-    def files(self) -> list[str]:
+    def file(self) -> str:
         """The local file behind the name, which no output may replace."""
         inner = re.fullmatch(r'\w{2,}:"?((?:\w:)?[^:"]+)"?(?::[^:]*)?', self.path)
-        return [os.path.abspath(inner[1]) if inner and "://" not in self.path else self.path]
+        return os.path.abspath(inner[1]) if inner and "://" not in self.path else self.path
 
 
 def is_name(source: Any) -> bool:

@@ -19,7 +19,6 @@ class Points(NamedTuple):
     name: str
     xy: Array
     crs: CRS | None
-    files: tuple[str, ...]
     reprojected_by_default: bool
 
 
@@ -47,7 +46,7 @@ def read_points(
                 f"{layer.name} has no CRS, so --crs cannot apply. Name it with --src-crs."
             )
         warn(f"{layer.name} has no CRS, so sizes in metres are unknown. --src-crs gives it one.")
-        return Points(layer.name, xy, None, layer.files, False)
+        return Points(layer.name, xy, None, False)
     by_default = crs is None and layer.crs.is_geographic
     if by_default:
         if not len(xy):
@@ -58,4 +57,4 @@ def read_points(
         xy = np.column_stack(transformer(layer.crs, crs).transform(*xy.T))
         if not np.isfinite(xy).all():
             raise DataError(f"Some of {layer.name} has no place in {crs_name(crs)}. Check --crs.")
-    return Points(layer.name, xy, crs or layer.crs, layer.files, by_default)
+    return Points(layer.name, xy, crs or layer.crs, by_default)

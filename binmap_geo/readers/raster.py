@@ -132,9 +132,9 @@ class FileBand(DatasetBand):
         path = choose_variable(name.path, name.shown, name.options.get("layername"))
         with open_dataset(path, name.shown) as dataset:
             super().__init__(dataset, int(band), name.shown, fallback)
-            check_length(dataset, name.files[0], name.shown)
+            check_length(dataset, name.file, name.shown)
         self.path, self._dataset = path, None
-        self.files = tuple(dict.fromkeys([*name.files, *self.files]))
+        self.files = tuple(dict.fromkeys([name.file, *self.files]))
         self._idle: list[Any] = []
 
     @contextmanager

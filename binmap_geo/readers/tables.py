@@ -78,10 +78,11 @@ def _decodings(data: bytes) -> Iterator[str]:
 
 def _text_rows(text: str, separator: str, shown: str) -> Rows:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    odd_quotes = text.count('"') % 2
     try:
         for row in reader:
             # A quote that is never closed would swallow the lines after it without a word.
-            if row and "\n" in row[-1] and text.count('"') % 2:
+            if row and "\n" in row[-1] and odd_quotes:
                 raise csv.Error("a quote is not closed")
             yield reader.line_num, row
     except csv.Error as error:

@@ -125,7 +125,7 @@ def _padded(grid: Grid, cells: int) -> Working:
 
 def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
     """The cells that lie wholly inside a box; on a rotated grid, those and some more."""
-    col, row = grid.to_cells(np.array(box[::2] * 2), np.repeat(box[1::2], 2))
+    col, row = grid.corners_of(box)
     if grid.period:
         col -= round((col.mean() - grid.cols / 2) / grid.period) * grid.period
     top, left = math.ceil(row.min() - _SLACK), math.ceil(col.min() - _SLACK)

@@ -26,7 +26,7 @@ class Lattice:
     """Cells of `steps` over a patch, with rows that run along `angle`."""
 
     def __init__(self, patch: Patch, angle: float, steps: tuple[float, float]) -> None:
-        self.patch, self.angle, self.steps = patch, angle, steps
+        self.patch, self.steps = patch, steps
         cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
         self._turn = np.array([[cos, sin], [sin, -cos]]).round(15)  # Its own inverse.
         plane = patch.plane

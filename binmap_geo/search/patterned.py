@@ -18,7 +18,7 @@ from binmap_geo.runners.threads import Runner, suitable, unchanged
 from binmap_geo.search.goals import Goal, Wishes
 from binmap_geo.search.regions import Region
 from binmap_geo.search.sites import Site
-from binmap_geo.search.solid import runs_between_strips, taken_by, while_large_enough
+from binmap_geo.search.solid import placed, runs_between_strips, taken_by, while_large_enough
 
 
 def _upwards(runner: Runner, label: str = "Searching") -> Iterator[tuple[int, Array]]:
@@ -31,7 +31,7 @@ def _upwards(runner: Runner, label: str = "Searching") -> Iterator[tuple[int, Ar
 
 def _best(
     upwards: Iterable[tuple[int, Array]], window: Window, pattern: Pattern
-) -> tuple[Found, bool] | None:
+) -> tuple[Found | None, bool]:
     """The best site, and whether the cell that anchors it is suitable."""
     best, black = None, False
     for table in side_tables(upwards, window.cols, pattern):
@@ -39,14 +39,14 @@ def _best(
         if found and best_of([best, found]) is found:
             best, (row, col, _, _) = found, found.window
             black = table.states[row - table.top, col] == SUITABLE
-    return best and (Found(best.value, best.window.moved(0, window.col)), bool(black))
+    return placed(best, window), bool(black)
 
 
 def pick_pattern(runner: Runner, pattern: Pattern, goal: Goal, wishes: Wishes) -> list[Site]:
     """The one best site, streamed."""
-    best = _best(_upwards(runner), runner.recipe.window, pattern)
-    sites = while_large_enough(iter(best[:1] if best else []), goal, wishes, runner.recipe.grid)
-    return [site._replace(black=best[1]) for site in sites if best]
+    found, black = _best(_upwards(runner), runner.recipe.window, pattern)
+    sites = while_large_enough([found], goal, wishes, runner.recipe.grid)
+    return [site._replace(black=black) for site in sites]
 
 
 def usable_ground(runner: Runner) -> tuple[Region, Bitmap]:
@@ -73,10 +73,13 @@ def pick_patterns(
             yield strip.row, np.where(free.read(strip), black.read(strip), np.uint8(BARRED))
 
     def picks() -> Iterator[Found]:
-        while best := _best(upwards(), region.window, pattern):
-            colours.append(best[1])
-            yield best[0]
-            free.clear(taken_by(goal.spans(best[0].window), wishes, grid))
+        while True:
+            found, colour = _best(upwards(), region.window, pattern)
+            if found is None:
+                return
+            colours.append(colour)
+            yield found
+            free.clear(taken_by(goal.spans(found.window), wishes, grid))
 
     sites = while_large_enough(picks(), goal, wishes, grid)
     return [site._replace(black=colour) for site, colour in zip(sites, colours, strict=False)]

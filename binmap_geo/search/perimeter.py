@@ -75,12 +75,13 @@ def find_ring(runner: Runner, scores: Scores, sizes: RingSizes, minimize: bool) 
         return track(results, len(tops), "Searching") if len(bands) == 1 else results
 
     for band in track(bands, len(bands), "Searching") if len(bands) > 1 else bands:
-        (used,) = np.nonzero(allowed.read(band).any(axis=0))
+        cells = allowed.read(band)
+        (used,) = np.nonzero(cells.any(axis=0))
         if not len(used):
             continue
         band = band._replace(col=band.col + int(used[0]), cols=int(np.ptp(used)) + 1)
         values: Array = scores.read(band)
-        values[allowed.read(band) == 0] = np.nan
+        values[cells[:, used[0] : used[-1] + 1] == 0] = np.nan
         signs |= {
             name
             for name, seen in (("positive", values > 0), ("negative", values < 0))

@@ -1,7 +1,8 @@
 """Solid squares, diamonds and rectangles: the best one, or several in greedy order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import islice
 
 from binmap_geo.core.board import Board, runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, best_of
@@ -39,7 +40,7 @@ class Greedy:
     def _search(self, k: int) -> None:
         self._spoiled.discard(k)
         self._bests.pop(k, None)
-        if found := _placed(self._goal.in_band(*self._board.band(k)), self._window):
+        if found := placed(self._goal.in_band(*self._board.band(k)), self._window):
             self._bests[k] = found
 
     def best(self) -> Found | None:
@@ -62,23 +63,24 @@ def _greedy(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> Iterator[
         left.remove(taken_by(goal.spans(found.window), wishes, grid))
 
 
-def _placed(found: Found | None, within: Window) -> Found | None:
+def placed(found: Found | None, within: Window) -> Found | None:
+    """Scans count columns from the left of their window. This counts them on the grid."""
     return found and Found(found.value, found.window.moved(0, within.col))
 
 
 def pick_solid(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> list[Site]:
     if wishes.top == 1:
-        found = _placed(goal.scan(region.strips(), region.window), region.window)
-        return while_large_enough(iter([found] if found else []), goal, wishes, grid)
+        found = placed(goal.scan(region.strips(), region.window), region.window)
+        return while_large_enough([found], goal, wishes, grid)
     return while_large_enough(_greedy(region, goal, wishes, grid), goal, wishes, grid)
 
 
 def while_large_enough(
-    picks: Iterator[Found], goal: Goal, wishes: Wishes, grid: Grid
+    picks: Iterable[Found | None], goal: Goal, wishes: Wishes, grid: Grid
 ) -> list[Site]:
     sites = []
-    for _, found in zip(range(wishes.top), picks, strict=False):
-        if not goal.large_enough(found.window, wishes, grid):
+    for found in islice(picks, wishes.top):
+        if not found or not goal.large_enough(found.window, wishes, grid):
             break
         sites.append(Site(found.window))
     return sites
@@ -95,10 +97,10 @@ def runs_between_strips(runner: Runner, counter: type) -> tuple[Array, Array]:
 
 
 def _in_strip(states: Array, strip: Window, above: Array, below: Array, goal: Goal) -> Found | None:
-    return _placed(goal.in_band(suitable(states), strip.row, above, below), strip)
+    return placed(goal.in_band(suitable(states), strip.row, above, below), strip)
 
 
 def pick_on_cluster(runner: Runner, goal: Goal, wishes: Wishes) -> list[Site]:
     above, below = runs_between_strips(runner, goal.counter)
     found = best_of(runner.each(partial(_in_strip, goal=goal), above, below))
-    return while_large_enough(iter([found] if found else []), goal, wishes, runner.recipe.grid)
+    return while_large_enough([found], goal, wishes, runner.recipe.grid)

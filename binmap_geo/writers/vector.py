@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from binmap_geo.errors import DataError, OptionError, warn
+from binmap_geo.grid import unit_size
 from binmap_geo.results import ABOUT
 from binmap_geo.version import __version__
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
@@ -50,9 +51,7 @@ def _in_wgs84(frame: Any, path: Path) -> Any:
             f"{path.name}: GeoJSON is in WGS 84, so it needs a CRS. Use --src-crs or .gpkg."
         )
     if not frame.crs.is_geographic:
-        frame = frame.set_geometry(
-            frame.segmentize(200 / frame.crs.axis_info[0].unit_conversion_factor)
-        )
+        frame = frame.set_geometry(frame.segmentize(200 / unit_size(frame.crs)))
         return frame  # GDAL reprojects it, and cuts it at the antimeridian.
     frame = frame.to_crs(4326)
     shapes = np.array(frame.geometry.array, object)
