@@ -102,7 +102,13 @@ def boundary(strips: Iterable[Array], window: Window) -> Array:
 
 
 def specks(
-    states: Array, window: Window, core: Window, whole: Window, row_areas: Array, limit: float
+    states: Array,
+    window: Window,
+    core: Window,
+    whole: Window,
+    row_areas: Array,
+    limit: float,
+    wraps: bool,
 ) -> Array | None:
     """The white cells of `core` whose component has an area under `limit`.
 
@@ -119,6 +125,8 @@ def specks(
     small = np.bincount(owners, (right - left) * row_areas[rows], pieces.count) < limit
     in_core = (rows >= core.row) & (rows < core.bottom) & (left < core.right) & (right > core.col)
     small &= np.bincount(owners, in_core, pieces.count) > 0
+    if wraps:  # What touches the seam of a global grid may go on beyond it.
+        small[owners[(left == whole.col) | (right == whole.right)]] = False
     cut = (
         (rows == window.row) & (window.row > whole.row)
         | (rows == window.bottom - 1) & (window.bottom < whole.bottom)

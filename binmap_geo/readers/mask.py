@@ -128,7 +128,7 @@ class Recipe:
         while True:
             around = window.grown(margin, margin).clipped(self.grid.whole)
             seen = states if around == window else self.source.states(around, notes)
-            small = specks(seen, around, window, self.grid.whole, row_areas, limit)
+            small = specks(seen, around, window, self.grid.whole, row_areas, limit, self.grid.wraps)
             if small is not None:
                 np.copyto(states, SUITABLE, where=(small != 0) & (states == WHITE))
                 return

@@ -371,3 +371,10 @@ def test_missing_coverage_is_counted_apart_from_the_rule():
     mask = mask_of(np.ones((2, 5)), and_=((grid("10/11"), utm()), "1"))
     left = [(rule["rule"], rule["cells"]) for rule in bg.write_mask(mask, None)["rules"]]
     assert left[2:] == [("no data in the array", 4), ("--and the array 1", 3)]
+
+
+def test_a_speck_across_the_seam_is_not_filled_as_two_halves():
+    a = np.ones((180, 360), np.uint8)
+    a[90, [358, 359, 0, 1, 100]] = 0
+    kept = mask_of(a, 0, WORLD, 4326, fill_holes="3px").to_array()
+    assert np.flatnonzero(~kept[90]).tolist() == [0, 1, 358, 359]
