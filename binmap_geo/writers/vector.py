@@ -75,7 +75,8 @@ def _write(frame: Any, path: Path, layer: str | None, driver: str, origin: dict[
     multi = "touches_edge" in frame or bool((frame.geom_type == "MultiPolygon").any())
     with warnings.catch_warnings():
         warnings.filterwarnings(
-            "ignore", "'crs' was not provided|Normalized/laundered|Value .* of field"
+            "ignore",
+            "'crs' was not provided|Normalized/laundered|Value .* not successfully written",
         )
         pyogrio.write_dataframe(
             frame,

@@ -239,3 +239,8 @@ def test_running_out_of_room_is_an_error_and_leaves_nothing(tmp_path, suffix):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, set(tmp_path.iterdir())) == (1, before)
     assert f"a.{suffix} cannot be written" in done.stderr
+
+
+def test_text_that_a_shapefile_cuts_is_warned_of(tmp_path, sites):
+    with pytest.warns(RuntimeWarning, match="truncated to 254"):
+        bg.write_sites(sites.assign(note="x" * 300), tmp_path / "a.shp")
