@@ -22,10 +22,13 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# AVX2 whatever the machine has, as most laptops have no more. CPU=generic gives 128-bit vectors.
+CPU ?= haswell
+
 bench: $(VENV)/.has-test
 	$(BIN)/python -m pip install --quiet -r benchmarks/requirements.txt
 	sh benchmarks/install_cgal.sh
-	$(BIN)/python benchmarks/run.py $(ONLY)
+	NUMBA_CPU_NAME=$(CPU) NUMBA_CPU_FEATURES= $(BIN)/python benchmarks/run.py $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -22,15 +22,20 @@ OUTPUT = ["-o", WORK / "sites.gpkg", "--overwrite"]
 # A small cache makes this quicker than GDAL's default would, and so a harder baseline.
 DECODE = """
 import sys, numba, rasterio, geopandas
-with rasterio.Env(GDAL_CACHEMAX=64 << 20), rasterio.open(sys.argv[1]) as file:
-    for _, window in file.block_windows(1):
-        file.read(1, window=window)
+for path in sys.argv[1:]:
+    with rasterio.Env(GDAL_CACHEMAX=64 << 20), rasterio.open(path) as file:
+        for _, window in file.block_windows(1):
+            file.read(1, window=window)
 """
+
+
+def decoding(*rasters: Path) -> list[Any]:
+    return [sys.executable, "-c", DECODE, *rasters]
 
 
 def write(name: str, cells: np.ndarray, **profile: Any) -> Path:
     shape = {"count": 1, "height": len(cells), "width": cells.shape[1], "dtype": cells.dtype}
-    with rasterio.open(WORK / name, "w", compress="deflate", **shape, **GRID, **profile) as file:
+    with rasterio.open(WORK / name, "w", compress="deflate", **shape, **GRID | profile) as file:
         file.write(cells[None])
     return WORK / name
 
@@ -45,7 +50,7 @@ def compare(
 
 
 def on_the_tile(tile: Path) -> None:
-    decode = [sys.executable, "-c", DECODE, tile]
+    decode = decoding(tile)
     levels = ["-o", WORK / "levels.tif", "--overwrite"]
     for words, rule, output, most, memory in (
         ("square", "80", OUTPUT, 1.6, 500),

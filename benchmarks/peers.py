@@ -61,7 +61,7 @@ def against_opencv(name: str, a: np.ndarray) -> None:
     ours, diamond = timed(lambda: core.largest_diamond(a))
     theirs, steps = timed(lambda: cv2.distanceTransform(framed, cv2.DIST_L1, 3))
     assert steps.max() == (diamond.rows + 1) // 2
-    compare("Diamond", name, ours, theirs, target(name, 15))
+    compare("Diamond", name, ours, theirs, target(name, 20))
 
     if name.startswith("noise"):  # Its tree of millions of contours takes OpenCV too long.
         name, a = "noise 2,000²", np.ascontiguousarray(a[:2000, :2000])

@@ -4,6 +4,7 @@ import sys
 import tempfile
 
 import commands
+import dense
 import mosaic
 import peers
 from measure import BINMAP, WORK, duration, once
@@ -22,6 +23,7 @@ GROUPS = {
     "peers": peers.main,
     "aims": peers.aims,
     "commands": commands.main,
+    "dense": dense.main,
     "scaling": commands.scaling,
     "first": first_run,
     "mosaic": mosaic.main,
