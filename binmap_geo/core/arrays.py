@@ -93,7 +93,7 @@ def largest_diamond(a: ArrayLike, *, pattern: str | DiamondPattern = "solid") ->
     check_pattern(pattern, diamond=True)
     if pattern != "solid":
         return _best_pattern(grid, pattern)
-    return _window(scan_diamonds(strips_of(grid), 0, grid.shape[1], counter_type(len(grid))))
+    return _window(scan_diamonds(strips_of(grid), 0, grid.shape[1]))
 
 
 def _edges(sizes: ArrayLike | None, count: int, name: str) -> Array:

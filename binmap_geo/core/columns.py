@@ -2,16 +2,26 @@
 
 import numpy as np
 
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 
 _BLOCK = 64
+
+
+@kernel
+def kept(count: int, cell: int) -> int:
+    """The count where the cell is suitable, and else 0.
+
+    It masks in place of branching. With `if`, the compiler loads the count only where it is
+    needed, and that runs on vectors only with AVX-512.
+    """
+    return wide(count) & -wide(cell != 0)
 
 
 @kernel
 def advance(runs: Array, row: Array) -> None:
     """Take in one more row: runs grow where it is suitable, and end elsewhere."""
     for j in range(row.size):
-        runs[j] = runs[j] + 1 if row[j] else 0
+        runs[j] = kept(runs[j] + 1, row[j])
 
 
 @kernel
@@ -27,12 +37,13 @@ def find_run(runs: Array, start: int, length: int, width: int) -> int:
             j -= 1
             if start + width - j == 16:  # A long success is likely: go on a block at a time.
                 while j - known >= _BLOCK:
-                    least = runs[np.uintp(j)]
-                    for k in range(_BLOCK):
-                        least = min(least, runs[np.uintp(j - _BLOCK + 1 + k)])
+                    # A block of fixed size would be unrolled, and not run on vectors.
+                    least, size = runs[np.uintp(j)], min(j - known, 2 * _BLOCK)
+                    for k in range(size):
+                        least = min(least, runs[np.uintp(j - size + 1 + k)])
                     if least < length:
                         break
-                    j -= _BLOCK
+                    j -= size
         if j < known:
             return start
         known = start + width
@@ -48,7 +59,7 @@ def runs_down(strip: Array, below: Array) -> Array:
     for i in range(strip.shape[0] - 1, -1, -1):
         row, out = strip[i], down[i]
         for j in range(row.size):
-            out[j] = runs[j] + 1 if row[j] else 0
+            out[j] = kept(runs[j] + 1, row[j])
         runs = out
     return down
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from binmap_geo.core.board import runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, as_cells, as_grid
-from binmap_geo.core.columns import advance, runs_down
+from binmap_geo.core.columns import advance, kept, runs_down
 from binmap_geo.core.jit import Array, kernel, wide
 
 
@@ -17,36 +17,40 @@ def diamond_at(side: int, row: int, col: int) -> Found | None:
 
 
 @kernel
-def _scan(strip: Array, top: int, above: Array, sides: Array, best: Array) -> None:
+def _scan(strip: Array, top: int, sides: Array, best: Array) -> int:
     """Equation 7, corrected and turned upside down, so that no cell waits for its neighbour.
 
     `sides` holds two rows of sides by bottom cell, with a zero at each end. Each new row
-    overwrites the older of the two. `above` is the row of cells over the strip.
+    overwrites the older of the two. Returns the rows done: fewer than all, if the next side might
+    overflow.
     """
-    one = sides.dtype.type(1)
     for i in range(strip.shape[0]):
+        if best[0] == np.iinfo(sides.dtype).max:
+            return i
         row, older, last = strip[i], sides[(top + i) & 1, 1:], sides[(top + i + 1) & 1]
         largest = sides.dtype.type(0)
         for j in range(row.size):
-            inner = min(min(last[j], last[j + 2]), older[j])
-            side = sides.dtype.type((inner + one if above[j] else one) if row[j] else 0)
+            inner = min(min(last[j], last[j + 2]), min(last[j + 1], older[j]))
+            side = sides.dtype.type(kept(inner + 1, row[j]))
             older[j] = side
             largest = max(largest, side)
-        above = row
         if largest > best[0]:
             col = 0
             while older[col] != largest:
                 col += 1
             best[0], best[1], best[2] = largest, top + i - 2 * (wide(largest) - 1), col
+    return len(strip)
 
 
-def scan_diamonds(strips: Iterable[Array], top: int, cols: int, counter: type) -> Found | None:
+def scan_diamonds(strips: Iterable[Array], top: int, cols: int) -> Found | None:
     """The best diamond in strips that start at row `top`, with nothing above them."""
-    sides: Array = np.zeros((2, cols + 2), counter)
-    above, best = np.zeros(cols, np.uint8), np.zeros(3, np.int64)
+    sides: Array = np.zeros((2, cols + 2), np.uint8)  # Narrow sides fill more vector lanes.
+    best = np.zeros(3, np.int64)
     for strip in strips:
-        _scan(strip, top, above, sides, best)
-        top, above = top + len(strip), strip[-1].copy()
+        while len(strip):
+            sides = sides.astype(np.min_scalar_type(best[0] + 1), copy=False)
+            done = _scan(strip, top, sides, best)
+            top, strip = top + done, strip[done:]
     return diamond_at(*best.tolist())
 
 

@@ -6,7 +6,7 @@ suitable cells downwards.
 
 import numpy as np
 
-from binmap_geo.core.columns import find_run
+from binmap_geo.core.columns import find_run, kept
 from binmap_geo.core.jit import Array, kernel, wide
 
 
@@ -25,7 +25,7 @@ def place(
     starts = np.empty(len(footprints), np.int64)
     for i in range(len(down)):
         for j in range(n):
-            room[j] = down[i, j] if free_from[j] <= top + i else 0
+            room[j] = kept(down[i, j], free_from[j] <= top + i)
         starts[:] = -1
         col = wide(0)
         while True:

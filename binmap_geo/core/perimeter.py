@@ -42,6 +42,20 @@ class RingSizes(NamedTuple):
         return cls(*(np.full(m + 1, size, np.int64) for size in (*rows, *cols)))
 
 
+class _Rims(NamedTuple):
+    """What the top and bottom of a ring are made of. Rings of any width need only `cells`."""
+
+    cells: Array
+    sums: Array  # Of the usable cells, up to each column.
+    runs: Array  # How many usable cells end at each column.
+
+
+@kernel
+def _larger(a: float, b: float) -> float:
+    """One instruction, where `max` takes several to look for NaN."""
+    return a if a > b else b
+
+
 @kernel
 def _grow(sides: Array, cells: Array, offset: int, lanes: int) -> None:
     """Lengthen every lane's column sums by one row."""
@@ -54,14 +68,18 @@ def _grow(sides: Array, cells: Array, offset: int, lanes: int) -> None:
 def _sweep_free(sides: Array, cells: Array, offset: int, lanes: int, best: Array) -> None:
     """The paper's recurrence, for rings of any width. It lengthens the sides as it goes."""
     u = np.full(lanes, -np.inf)
+    # Each column reads one row of `most` and writes the other. In place, the compiler would store
+    # only the lanes that improve, which is slow without AVX-512.
+    most = np.full((2, lanes), -np.inf)
     for j in range(sides.shape[0]):
+        before, after = most[j & 1], most[~j & 1]
         for t in range(lanes):
             lower = cells[j, np.uintp(t + offset)]
             v = sides[j, t] + lower
             sides[j, t] = v
             w, on = u[t] + v, u[t] + cells[j, t] + lower
-            u[t] = on if on > v else v
-            best[t] = w if w > best[t] else best[t]
+            u[t], after[t] = _larger(on, v), _larger(w, before[t])
+    best[:lanes] = most[sides.shape[0] & 1]
 
 
 @kernel
@@ -76,55 +94,49 @@ def _right_side(sides: Array, cells: Array, t: int, b: int, score: float) -> int
 
 @kernel
 def _sweep_limited(
-    sides: Array,
-    cells: Array,
-    sums: Array,
-    runs: Array,
-    offset: int,
-    first: int,
-    lanes: int,
-    narrowest: int,
-    widest: int,
-    best: Array,
-    ends: Array,
-) -> None:
-    """The same for rings of limited width.
+    sides: Array, rims: _Rims, offset: int, first: int, widths: tuple[int, int], best: Array
+) -> Array:
+    """The same for rings of limited width, in the lanes of `best`, which start at `first`.
 
     The left side must lie in a sliding window. Columns are cut into blocks of the window's
-    length, so that it is always the tail of one block and the head of the next.
+    length, so that it is always the tail of one block and the head of the next. Returns each
+    lane's best up to each column.
     """
-    n, gap, block = sides.shape[0], narrowest - 1, widest - narrowest + 1
+    cells, sums, runs = rims
+    n, gap, block = sides.shape[0], widths[0] - 1, widths[1] - widths[0] + 1
+    lanes, t0, b0 = best.size, np.uintp(first), np.uintp(first + offset)
     opened = np.empty((block, lanes))  # The narrowest open ring that reaches each column.
+    steps = np.empty((block, lanes))  # What each column adds to an open ring.
     tails = np.full((block + 1, lanes), -np.inf)
+    most = np.empty((n, lanes))
+    most[:gap] = -np.inf
     head, across = np.empty(lanes), np.empty(lanes)
+    # Each loop over lanes loads first and writes few arrays, or it would not run on vectors.
     for start in range(gap, n, block):
         size = min(block, n - start)
         head[:], across[:] = -np.inf, 0.0
         for k in range(size):
-            j, left = np.uintp(start + k), np.uintp(start + k - gap)
-            before = np.uintp(start + k - 1)
+            j, left, before = start + k, start + k - gap, start + k - 1
             for lane in range(lanes):
-                t, b = np.uintp(first + lane), np.uintp(first + lane + offset)
+                t, b = t0 + np.uintp(lane), b0 + np.uintp(lane)
                 between = sums[before, t] - sums[left, t] + sums[before, b] - sums[left, b]
-                clear = min(runs[before, t], runs[before, b]) >= gap
-                opened[k, lane] = sides[left, t] + between if clear else -np.inf
+                clear = (runs[before, t] >= gap) & (runs[before, b] >= gap)
+                opened[k, lane] = sides[left, t] + between + (0.0 if clear else -np.inf)
             for lane in range(lanes):
-                t, b = np.uintp(first + lane), np.uintp(first + lane + offset)
-                u = opened[k, lane] if opened[k, lane] > head[lane] else head[lane]
-                older = tails[k + 1, lane] + across[lane]
-                w = (older if older > u else u) + sides[j, t]
-                head[lane] = u + cells[j, t] + cells[j, b]
-                across[lane] += cells[j, t] + cells[j, b]
-                ends[t] = start + k if w > best[t] else ends[t]
-                best[t] = w if w > best[t] else best[t]
+                steps[k, lane] = cells[j, t0 + np.uintp(lane)] + cells[j, b0 + np.uintp(lane)]
+            for lane in range(lanes):
+                u, older = _larger(opened[k, lane], head[lane]), tails[k + 1, lane] + across[lane]
+                w = _larger(older, u) + sides[j, t0 + np.uintp(lane)]
+                most[j, lane] = _larger(w, most[before, lane])
+                head[lane] = u + steps[k, lane]
+                across[lane] += steps[k, lane]
         across[:] = 0.0
         for k in range(size - 1 if start + block < n else -1, -1, -1):
-            j = np.uintp(start + k)
             for lane in range(lanes):
-                t, b = np.uintp(first + lane), np.uintp(first + lane + offset)
-                across[lane] += cells[j, t] + cells[j, b]
-                here, later = opened[k, lane] + across[lane], tails[k + 1, lane]
-                tails[k, lane] = here if here > later else later
+                across[lane] += steps[k, lane]
+                tails[k, lane] = _larger(opened[k, lane] + across[lane], tails[k + 1, lane])
+    best[:] = most[-1]
+    return most
 
 
 @kernel
@@ -143,9 +155,7 @@ def _left_side(
 @kernel
 def _search(
     sides: Array,
-    cells: Array,
-    sums: Array,
-    runs: Array,
+    rims: _Rims,
     sizes: RingSizes,
     shortest: int,
     tallest: int,
@@ -153,8 +163,9 @@ def _search(
     winner: Array,
 ) -> None:
     """Try rings of `shortest` to `tallest` rows in every lane. `winner` is a score and a window."""
+    cells, sums, _ = rims
     n, m = cells.shape
-    best, ends = np.empty(sides.shape[1]), np.zeros(sides.shape[1], np.int64)
+    best, most = np.empty(sides.shape[1]), np.empty((0, 0))
     for rows in range(shortest, tallest + 1):
         lanes = min(sides.shape[1], m - rows + 1)
         best[:] = -np.inf
@@ -169,15 +180,15 @@ def _search(
             while last < lanes and _widths(sizes, last, rows, n) == limits:
                 last += 1
             if sums.size and narrowest <= widest:
-                _sweep_limited(
-                    sides, cells, sums, runs, rows - 1, first, last - first,
-                    narrowest, widest, best, ends,
-                )  # fmt: skip
+                most = _sweep_limited(sides, rims, rows - 1, first, limits, best[first:last])
             score = best[first:last].max() if narrowest <= widest else -np.inf
             for t in range(first, last if score > -np.inf and score >= winner[0] else first):
                 if best[t] == score and (turned or score > winner[0] or t <= winner[1]):
                     b = t + rows - 1
-                    right = ends[t] if sums.size else _right_side(sides, cells, t, b, score)
+                    if sums.size:
+                        right = most[:, t - first].argmax()
+                    else:
+                        right = _right_side(sides, cells, t, b, score)
                     left = _left_side(sides, cells, t, b, right, narrowest, widest)
                     cols = right - left + 1
                     new = (left, t, cols, rows) if turned else (t, left, rows, cols)
@@ -215,7 +226,7 @@ def _search_lanes(
     for shortest in range(2, tallest + 1, step):
         if not stopped:
             last = min(tallest, shortest + step - 1)
-            _search(sides, cells, sums, runs, sizes, shortest, last, turned, winner)
+            _search(sides, _Rims(cells, sums, runs), sizes, shortest, last, turned, winner)
     if winner[0] == -np.inf:
         return None
     window = Window(*map(int, winner[1:])).moved(*((0, top) if turned else (top, 0)))

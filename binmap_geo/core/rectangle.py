@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from binmap_geo.core.cells import Found, Window
-from binmap_geo.core.columns import find_run
+from binmap_geo.core.columns import find_run, kept
 from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.core.metric import TOLERANCE, Metric
 
@@ -131,16 +131,29 @@ def _best_square(block: Window, metric: _Rows, best: Array) -> None:
 @kernel
 def _advance(old: Array, row: Array, new: Array) -> int:
     """Take in one more row, and return the tallest run that it ends."""
-    tallest = zero = old.dtype.type(0)
+    tallest = old.dtype.type(0)
     for j in range(row.size):
-        new[j] = old[j] + 1 if row[j] else 0
-        tallest = max(tallest, zero if row[j] else old[j])
+        run, cell = old[j], row[j]
+        new[j] = kept(run + 1, cell)
+        tallest = max(tallest, old.dtype.type(kept(run, cell == 0)))
     return wide(tallest)
 
 
 @kernel
-def _blocks(heights: Array, tallest: int, need: Array, stack: Array, found: Array) -> int:
-    """List the maximal blocks on a row edge that might win, as (rows, col, cols).
+def _stretch(heights: Array, under: Array, start: int, low: int) -> tuple[int, int]:
+    """Where the runs of at least `low` from `start` stop, and the tallest that `under` ends."""
+    end, tallest = np.uintp(start), 0
+    while end < heights.size and heights[end] >= low:
+        tallest = max(tallest, kept(heights[end], under[end] == 0))
+        end += np.uintp(1)
+    return wide(end), tallest
+
+
+@kernel
+def _blocks(
+    heights: Array, under: Array, tallest: int, need: Array, stack: Array, found: Array
+) -> int:
+    """List the maximal blocks that end on the row `under` and might win, as (rows, col, cols).
 
     Heights are taken in bands. `need` gives each band's least height, and the fewest columns
     with which its greatest height could match the best so far.
@@ -150,23 +163,21 @@ def _blocks(heights: Array, tallest: int, need: Array, stack: Array, found: Arra
         low, width = need[band, 0], need[band, 1]
         start = find_run(heights, wide(0), low, width)
         while start >= 0:
-            depth, j = 0, start
-            while True:
-                here = wide(heights[j]) if j < heights.size and heights[j] >= low else 0
-                left = j
+            end, ended = _stretch(heights, under, start, low)
+            depth, most = 0, min(tallest, ended)
+            for j in range(start, end + 1 if ended else start):
+                # Taller runs all look alike, which spares the stack their ups and downs.
+                here, left = min(wide(heights[np.uintp(j)]), most + 1) if j < end else 0, j
                 while depth and stack[depth - 1, 0] > here:
                     depth -= 1
                     rows, left = stack[depth, 0], stack[depth, 1]
-                    if rows <= tallest and j - left >= width:
+                    if rows <= most and j - left >= width:
                         found[count, 0], found[count, 1], found[count, 2] = rows, left, j - left
                         count += 1
-                if not here:
-                    break
                 if not depth or stack[depth - 1, 0] < here:
                     stack[depth, 0], stack[depth, 1] = here, left
                     depth += 1
-                j += 1
-            start = find_run(heights, j + 1, low, width)
+            start = find_run(heights, end + 1, low, width)
         tallest = low - 1
     return count
 
@@ -226,7 +237,7 @@ def _scan(
         old = heights[bottom & 1]
         tallest = _advance(old, strip[i], heights[(bottom + 1) & 1])
         bands = _plan(bottom, tallest, n, widest, metric, limits, by_side, best[0], need)
-        for k in range(_blocks(old, tallest, need[:bands], stack, found)):
+        for k in range(_blocks(old, strip[i], tallest, need[:bands], stack, found)):
             rows, col, cols = found[k, 0], found[k, 1], found[k, 2]
             block = Window(bottom - rows, col, rows, cols)
             area = (metric.areas[bottom] - metric.areas[block.row]) * (xs[col + cols] - xs[col])

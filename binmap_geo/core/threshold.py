@@ -52,11 +52,14 @@ def _mark_by_search(row: Array, passing: Array, states: Array) -> None:
 
 @kernel
 def holds(values: Array, wanted: Array) -> Array:
-    """Which of the wanted values occur."""
+    """Which of the wanted values occur. It is quick if the rest are all nearer to zero."""
     seen = np.zeros(wanted.size, np.bool_)
+    least = np.abs(wanted.astype(np.float32)).min()
     for i in range(values.shape[0]):
-        row = values[i]
-        for k in range(wanted.size):
+        row, far = values[i], False
+        for j in range(row.size):
+            far |= abs(np.float32(row[j])) >= least
+        for k in range(wanted.size if far else 0):
             hit, value = False, wanted[k]
             for j in range(row.size):
                 hit |= row[j] == value

@@ -94,7 +94,7 @@ class Diamonds(Goal):
     diamond = True
 
     def scan(self, strips: Iterable[Array], window: Window) -> Found | None:
-        return scan_diamonds(strips, window.row, window.cols, self.counter)
+        return scan_diamonds(strips, window.row, window.cols)
 
     def in_band(self, cells: Array, top: int, above: Array, below: Array) -> Found | None:
         return diamond_in_strip(cells, top, above, below)

@@ -133,3 +133,9 @@ def test_areas_past_32_bits():
     above = np.full(side, side - 1, np.uint32)
     found = scan_rectangles([np.ones((1, side), np.uint8)], side - 1, above, Metric.flat(side))
     assert found == (4.9e9, (0, 0, side, side))
+
+
+def test_a_diamond_that_outgrows_a_byte():
+    a = np.ones((640, 700), bool)
+    a[0] = a[:, :9] = False
+    assert core.largest_diamond(a) == (1, 9, 639, 639)
