@@ -28,6 +28,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, error_model="numpy")(function)
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel that runs for each cell, and so must cost no call."""
+    return numba.njit(forceinline=True, error_model="numpy")(function)
+
+
 class _CompileNotice(event.Listener):
     """Explains the pause, once. numba fires this event only when its cache misses."""
 

@@ -5,20 +5,26 @@ GDAL's resampling skips nodata and judges overlap by bounding boxes, so it canno
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from binmap_geo.core.cells import NODATA, Window
 from binmap_geo.core.jit import Array
-from binmap_geo.core.segments import ON_EDGE, overlay
+from binmap_geo.core.overlay import overlay
+from binmap_geo.core.segments import ON_EDGE
 from binmap_geo.grid import Grid, transformer
 from binmap_geo.readers.band import Threshold
 from binmap_geo.readers.crs import same_crs
+from binmap_geo.readers.spare import blank_states
 
 _TILE = (256, 2048)
 _MOST_SOURCE_CELLS = 1 << 24
 _ERROR = 0.01  # Of a working cell: how far off an interpolated corner may be.
+_PROBES, _DEGREES = (7, 33), (4, 8)  # Of the polynomial that stands in for PROJ on a tile.
+_FIT_ERROR = 1e-6  # Of a working cell.
 
 
 class _Lattice(NamedTuple):
@@ -26,6 +32,17 @@ class _Lattice(NamedTuple):
     knots: Array  # Where every `step`-th corner lies on the source grid.
     pads: Array  # How far off the corners between them may be.
     step: int
+
+    def over(self, part: Window) -> "_Lattice":
+        """The knots round a part of the tile."""
+        step = self.step
+        (top, bottom), (left, right) = (
+            (span.start // step, -(-span.stop // step)) for span in part.slices(self.tile)
+        )
+        tile = Window(top * step, left * step, (bottom - top) * step, (right - left) * step)
+        knots = self.knots[:, top : bottom + 1, left : right + 1]
+        pads = np.ascontiguousarray(self.pads[:, top:bottom, left:right])
+        return _Lattice(tile.moved(self.tile.row, self.tile.col), knots, pads, step)
 
 
 class Regridded:
@@ -68,13 +85,29 @@ class Regridded:
             knots[0] -= np.round((knots[0] - middle) / period) * period
         return knots
 
+    def _mesh(self, rows: Array, cols: Array) -> tuple[Array, float]:
+        """Where evenly spaced corners lie on the source grid, and how far off they may be.
+
+        PROJ is slow, and on most tiles so smooth that a polynomial through a few probes agrees.
+        """
+        if self._convert and len(rows) * len(cols) > 4 * math.prod(_PROBES):
+            down, across = (
+                np.linspace(a[0], a[-1], n) for a, n in zip((rows, cols), _PROBES, strict=True)
+            )
+            probes = self._unwrapped(self._locate(*np.meshgrid(across, down)))
+            error = float(abs(_fitted(probes, _PROBES) - probes).max())
+            cell = np.hypot(*(probes[:, 0, 1] - probes[:, 0, 0])) / (across[1] - across[0])
+            if error <= _FIT_ERROR * cell:
+                return _fitted(probes, (len(rows), len(cols))), 4 * error
+        return self._unwrapped(self._locate(*np.meshgrid(cols, rows))), 0.0
+
     def _knots(self, tile: Window) -> _Lattice:
         for step in (16, 4, 1):
             rows, cols = (
                 start + np.arange(2 * math.ceil(size / step) + 1) * step / 2
                 for start, size in ((tile.row, tile.rows), (tile.col, tile.cols))
             )
-            fine = self._unwrapped(self._locate(*np.meshgrid(cols, rows)))
+            fine, misfit = self._mesh(rows, cols)
             knots = fine[:, ::2, ::2]
             across = abs(fine[:, ::2, 1::2] - (knots[:, :, 1:] + knots[:, :, :-1]) / 2)
             down = abs(fine[:, 1::2, ::2] - (knots[:, 1:] + knots[:, :-1]) / 2)
@@ -83,18 +116,16 @@ class Regridded:
             cell = np.hypot(*np.diff(knots, axis=2))[1:] / step
             if (error <= _ERROR * cell).all():
                 break
-        return _Lattice(tile, np.ascontiguousarray(knots), 1.25 * error - ON_EDGE, step)
+        return _Lattice(tile, np.ascontiguousarray(knots), 1.25 * error + misfit - ON_EDGE, step)
 
     def _split(self, part: Window, lattice: _Lattice) -> Iterator[tuple[Window, Window, _Lattice]]:
-        tile, knots, pads, step = lattice
-        rows, cols = (slice(s.start // step, -(-s.stop // step) + 1) for s in part.slices(tile))
-        near = knots[:, rows, cols].reshape(2, -1)
-        near = near[:, np.isfinite(near[0])]
-        if not near.size:
+        _, knots, pads, step = lattice = lattice.over(part)
+        least, most = (pick.reduce(knots, axis=(1, 2)) for pick in (np.fmin, np.fmax))
+        if np.isnan(least).any():
             return
-        margin = np.nan_to_num(pads).max(axis=(1, 2)) + 1
-        left, top = map(math.floor, near.min(axis=1) - margin)
-        right, bottom = map(math.ceil, near.max(axis=1) + margin)
+        margin = np.fmax.reduce(pads, axis=(1, 2), initial=0) + 1
+        left, top = map(math.floor, least - margin)
+        right, bottom = map(math.ceil, most + margin)
         # One cell beyond the source is kept, so that a tile that leaves it is not all alike.
         bounds = self.own.whole.grown(1, self.own.cols if self.own.wraps else 1)
         under = Window(top, left, bottom - top, right - left).clipped(bounds)
@@ -112,16 +143,15 @@ class Regridded:
     def states(self, window: Window, notes: set[str]) -> Array:
         if self._shift is not None:
             return self.source.states(window.moved(*self._shift), notes)
-        out = np.full((window.rows, window.cols), NODATA, np.uint8)
+        out = blank_states(window.rows, window.cols)
+        out[:] = NODATA
         for part, under, (tile, knots, pads, step) in self.parts(window):
             states = self.source.states(under, notes)
             if states.min() == states.max() and np.isfinite(pads).all():
                 out[part.slices(window)] = states[0, 0]
                 continue
-            cells = np.empty((part.rows, part.cols), np.uint8)
             moved = knots - np.array([under.col, under.row])[:, None, None]
-            overlay(cells, part.row - tile.row, part.col - tile.col, moved, pads, step, states)
-            out[part.slices(window)] = cells
+            out[part.slices(window)] = overlay(moved, pads, step, states)[part.slices(tile)]
         return out
 
     def overlaps(self, window: Window) -> bool:
@@ -140,6 +170,19 @@ class Regridded:
         return bool(
             ((col > 0) & (col < window.cols) & (row > window.row) & (row < window.bottom)).any()
         )
+
+
+@cache
+def _resampling(probes: int, points: int, degree: int) -> Array:
+    """The matrix that takes evenly spaced probes to evenly spaced points on their polynomial."""
+    given, wanted = (chebvander(np.linspace(-1, 1, n), degree) for n in (probes, points))
+    return np.asarray(wanted @ np.linalg.pinv(given))
+
+
+def _fitted(probes: Array, shape: tuple[int, int]) -> Array:
+    down, across = map(_resampling, _PROBES, shape, _DEGREES)
+    corner = probes[:, :1, :1]
+    return np.asarray(down @ (probes - corner) @ across.T + corner)
 
 
 def _samples(window: Window) -> list[Array]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from binmap_geo.core.jit import Array
 
-_LARGE = 1 << 24  # Bytes. The allocator keeps smaller blocks by itself.
-_spare: deque[Array] = deque(maxlen=2)
+_LARGE = 1 << 22  # Bytes.
+_spare: deque[Array] = deque(maxlen=3)
 
 
 def blank_states(rows: int, cols: int) -> Array:
