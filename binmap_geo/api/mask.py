@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from binmap_geo.api.common import recipe_of
-from binmap_geo.core.cells import BARRED, NODATA, WHITE, Window
+from binmap_geo.core.cells import BARRED, NODATA, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.readers.mask import Mask
 from binmap_geo.results import Raster, origin
@@ -15,7 +15,7 @@ from binmap_geo.writers.geotiff import check_raster, write_raster
 
 
 def _as_written(states: Array, strip: Window) -> tuple[Window, Array]:
-    np.copyto(states, WHITE, where=states == BARRED)
+    states *= states != BARRED
     return strip, states
 
 

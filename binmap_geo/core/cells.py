@@ -124,3 +124,32 @@ def count_states(states: Array) -> Array:
             known += wide(data)
         counts[0, i], counts[1, i] = suitable, known
     return counts
+
+
+# numpy's masked copies branch on each cell, and on ragged land cost ten times as much as these.
+
+
+@kernel
+def add_nodata(states: Array, other: Array) -> None:
+    for i in range(len(states)):
+        row, beside = states[i], other[i]
+        for j in range(row.size):
+            row[j] |= np.uint8(NODATA) if beside[j] == NODATA else np.uint8(0)
+
+
+@kernel
+def intersect(states: Array, other: Array) -> None:
+    """Make suitable cells white where the other mask is."""
+    for i in range(len(states)):
+        row, beside = states[i], other[i]
+        for j in range(row.size):
+            row[j] ^= np.uint8((row[j] == SUITABLE) & (beside[j] == WHITE))
+
+
+@kernel
+def bar(states: Array, barred: Array) -> None:
+    """Bar the cells that are marked. Nodata stays nodata."""
+    for i in range(len(states)):
+        row, beside = states[i], barred[i]
+        for j in range(row.size):
+            row[j] = max(row[j], np.uint8(BARRED) if beside[j] else np.uint8(0))

@@ -8,7 +8,7 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from binmap_geo.core.cells import CALL_CELLS, SUITABLE, WHITE, Window, count_states
+from binmap_geo.core.cells import CALL_CELLS, SUITABLE, Window, count_states
 from binmap_geo.core.components import specks
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
@@ -130,7 +130,7 @@ class Recipe:
             seen = states if around == window else self.source.states(around, notes)
             small = specks(seen, around, window, self.grid.whole, row_areas, limit, self.grid.wraps)
             if small is not None:
-                np.copyto(states, SUITABLE, where=(small != 0) & (states == WHITE))
+                states |= small
                 return
             margin *= 4
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from binmap_geo.core.cells import BARRED, NODATA, SUITABLE, WHITE, Window
+from binmap_geo.core.cells import Window, add_nodata, bar, intersect
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.segments import ON_EDGE, mark_enclosed, mark_near, wholly_inside
@@ -28,10 +28,6 @@ class Step(Protocol):
         """Pauses after the change that each label names, so that it can be counted."""
 
 
-def _bar(states: Array, barred: Array) -> None:
-    np.maximum(states, barred * np.uint8(BARRED), out=states)  # Nodata stays nodata.
-
-
 @dataclass(frozen=True)
 class And:
     labels: tuple[str, str]
@@ -39,9 +35,9 @@ class And:
 
     def apply(self, states: Array, window: Window, notes: set[str]) -> Iterator[None]:
         other = self.other.states(window, notes)
-        np.copyto(states, NODATA, where=other == NODATA)
+        add_nodata(states, other)
         yield
-        np.copyto(states, WHITE, where=(other == WHITE) & (states == SUITABLE))
+        intersect(states, other)
         yield
 
 
@@ -73,7 +69,7 @@ class Avoid:
             if len(self._rings):
                 mark_enclosed(near, strip.row, strip.col, self._rings)
             mark_near(near, strip.row, strip.col, self._segments, *self._rows, self._distance)
-            _bar(states[strip.slices(window)], near)
+            bar(states[strip.slices(window)], near)
         yield
 
 
@@ -89,5 +85,5 @@ class Within:
         return wholly_inside(window, self._rings, self._error)
 
     def apply(self, states: Array, window: Window, notes: set[str]) -> Iterator[None]:
-        _bar(states, self.states(window, notes) == 0)
+        bar(states, self.states(window, notes) ^ 1)
         yield

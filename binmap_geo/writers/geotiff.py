@@ -19,6 +19,7 @@ from binmap_geo.writers.files import check_file, cut_short, output_path, publish
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
 
 _TILE = 256
+_EFFORT = 2  # Of deflate. On ragged land the usual 6 is three times as slow, to save a seventh.
 _OVERVIEWS_FROM = 2048  # Cells a side.
 
 
@@ -29,36 +30,32 @@ def check_raster(given: Any, overwrite: bool, inputs: Iterable[str]) -> Path:
 
 
 @kernel
-def _add_statistics(values: Array, nodata: int, totals: Array) -> None:
-    """`totals` holds the count, sum, sum of squares, least and greatest."""
+def _add_counts(values: Array, counts: Array) -> None:
+    """Add how often each value occurs. Those too large for `counts` go to its last entry."""
     for i in range(len(values)):
         for start in range(0, values.shape[1], 512):
             stretch = values[i, start : start + 512]
             least = most = stretch[0]
             for j in range(stretch.size):
                 least, most = min(least, stretch[j]), max(most, stretch[j])
-            # Most stretches hold one value, and count in one step.
-            weight = stretch.size if least == most else 1
-            count = total = squares = 0
-            low, high = 1 << 40, 0
-            for j in range(stretch.size // weight):
-                value = wide(stretch[j])
-                if value != nodata:
-                    count, total, squares = count + 1, total + value, squares + value * value
-                    low, high = min(low, value), max(high, value)
-            totals[0] += count * weight
-            totals[1] += total * weight
-            totals[2] += squares * weight
-            totals[3], totals[4] = min(totals[3], low), max(totals[4], high)
+            if most - least < 8:  # Most stretches hold a few values, each counted on vectors.
+                for value in range(wide(least), wide(most) + 1):
+                    wanted, count = values.dtype.type(value), np.uint16(0)
+                    for j in range(stretch.size):
+                        count = np.uint16(count + np.uint16(stretch[j] == wanted))
+                    counts[min(value, counts.size - 1)] += count
+            else:
+                for j in range(stretch.size):
+                    counts[min(wide(stretch[j]), counts.size - 1)] += 1
 
 
-def _statistics(totals: Array, cells: int) -> dict[str, float]:
-    count, total, squares, least, most = totals.tolist()
-    if not count:
+def _statistics(counts: Array, cells: int) -> dict[str, float]:
+    (held,) = np.nonzero(counts)
+    if not len(held):
         return {}
-    mean = total / count
-    spread = max(squares / count - mean**2, 0) ** 0.5
-    values = least, most, mean, spread, 100 * count / cells
+    mean = np.average(held, weights=counts[held])
+    spread = np.average((held - mean) ** 2, weights=counts[held]) ** 0.5
+    values = map(float, (held[0], held[-1], mean, spread, 100 * counts.sum() / cells))
     names = "MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT"
     return {f"STATISTICS_{name}": value for name, value in zip(names, values, strict=True)}
 
@@ -81,16 +78,18 @@ def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
 
 def _fill(file: Any, raster: Raster, origin: dict[str, Any]) -> int:
     """Write everything, and return the greatest value."""
-    totals = np.array([0, 0, 0, np.inf, 0])
+    # No level or side exceeds the shorter side by more than the frame. Nodata may.
+    counts = np.zeros(min(file.height, file.width) + 4, np.int64)
     if raster.kind in ("mask", "coverage"):  # For programs that do not read QGIS's styles.
         legend = raster_legend(raster.kind, 1)
         file.write_colormap(1, {value: tuple(bytes.fromhex(c[1:])) for value, c, _ in legend})
     for tiles, values in _tile_rows(raster):
-        _add_statistics(values, raster.nodata, totals)
+        _add_counts(values, counts)
         file.write(values[None], window=((tiles.row, tiles.bottom), (0, tiles.cols)))
     file.update_tags(BINMAP=json.dumps(origin))
-    file.update_tags(1, **_statistics(totals, file.height * file.width))
-    return int(totals[4])
+    counts[min(raster.nodata, counts.size - 1)] = 0
+    file.update_tags(1, **_statistics(counts, file.height * file.width))
+    return int(np.flatnonzero(counts).max(initial=0))
 
 
 def _check_whole(made: Path, path: Path, **level: int) -> None:
@@ -133,9 +132,12 @@ def write_raster(raster: Raster, path: Path, origin: dict[str, Any], threads: in
         "blockxsize": _TILE,
         "blockysize": _TILE,
         "compress": "deflate",
+        "zlevel": _EFFORT,
         "bigtiff": "if_safer",
     }
-    gdal = rasterio.Env(GDAL_NUM_THREADS=str(threads), GDAL_TIFF_OVR_BLOCKSIZE=_TILE)
+    gdal = rasterio.Env(
+        GDAL_NUM_THREADS=str(threads), GDAL_TIFF_OVR_BLOCKSIZE=_TILE, ZLEVEL_OVERVIEW=_EFFORT
+    )
     with staging(path) as folder, gdal, small_cache([]), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         made = folder / "made.tif"
