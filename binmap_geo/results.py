@@ -1,16 +1,21 @@
 """What searches hand to writers."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from pyproj import CRS
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.grid import Grid
 from binmap_geo.version import __version__
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
 
 MAX_FEATURES = 1_000_000
 
@@ -54,3 +59,30 @@ class Raster:
     dtype: np.dtype
     nodata: int
     strips: Iterable[tuple[Window, Array]]
+
+
+@dataclass(frozen=True)
+class Features:
+    """A layer whose shapes are made a batch at a time, since together they may not fit memory."""
+
+    table: "DataFrame"
+    batches: Callable[[], Iterable[Array]]
+    crs: CRS | None
+    geometry_type: str
+
+    @classmethod
+    def of(cls, frame: "GeoDataFrame") -> "Features":
+        shapes = np.array(frame.geometry.array, object)
+        multi = "touches_edge" in frame or (frame.geom_type == "MultiPolygon").any()
+        return cls(
+            frame.drop(columns=frame.geometry.name),
+            lambda: np.array_split(shapes, len(shapes) // 10_000 + 1),
+            frame.crs,
+            "MultiPolygon" if multi else "Polygon",
+        )
+
+    def to_frame(self) -> "GeoDataFrame":
+        import geopandas
+
+        shapes = np.concatenate([np.empty(0, object), *self.batches()])
+        return geopandas.GeoDataFrame(self.table, geometry=shapes, crs=self.crs, copy=True)

@@ -1,6 +1,6 @@
 """What every search for sites does before and after its own work."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from binmap_geo.readers.mask import Mask, Recipe
 from binmap_geo.results import ABOUT, MAX_FEATURES, origin
 from binmap_geo.runners.threads import Runner, suitable
 from binmap_geo.search.goals import Wishes
-from binmap_geo.search.regions import Region, patch_regions, read_zones, zone_regions
+from binmap_geo.search.regions import Region, Regions, patch_regions, read_zones, zone_regions
 from binmap_geo.search.sites import Site, site_frame, with_zones
 from binmap_geo.search.summary import summarise
 
@@ -104,15 +104,16 @@ class Request:
         self, runner: Runner, pick: Callable[[Region], list[Site]], whole: Region | None = None
     ) -> list[list[Site]]:
         whole = whole or Region(self.recipe.window, lambda: runner.each(suitable))
-        regions: Iterable[Region | None] = [whole]
+        regions = Regions(1, [(0, whole)])
         if self.zones:
             regions = zone_regions(self.zones, self.recipe, whole)
         elif self.split:
-            regions = patch_regions(whole)
-        groups, total = [], 0
-        for region in regions:
-            groups.append(pick(region) if region else [])
-            if (total := total + len(groups[-1])) > MAX_FEATURES:
+            regions = patch_regions(whole, self.recipe.grid, self.wishes.min_area)
+        groups: list[list[Site]] = [[]] * regions.total
+        total = 0
+        for k, region in regions.worth_searching:
+            groups[k] = pick(region)
+            if (total := total + len(groups[k])) > MAX_FEATURES:
                 raise DataError(
                     f"Over {MAX_FEATURES:,} sites fit, which is the limit. "
                     "Ask for fewer with --top, or search less with --bounds."

@@ -1,6 +1,7 @@
 """How deeply patches nest."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.nesting import Nesting, joins_by_eight
 from binmap_geo.errors import OptionError
 from binmap_geo.readers.mask import Mask, Recipe
-from binmap_geo.results import ABOUT, Raster, origin
+from binmap_geo.results import ABOUT, Features, Raster, origin
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
-from binmap_geo.search.depth import component_frame, find_components, find_nesting, level_raster
+from binmap_geo.search.depth import component_features, find_components, find_nesting, level_raster
 from binmap_geo.search.summary import summarise
 from binmap_geo.writers.geotiff import check_raster, write_raster
-from binmap_geo.writers.vector import check_vector, write_sites
+from binmap_geo.writers.vector import check_vector, write_features
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -28,11 +29,20 @@ class Depth:
     """What `nesting_depth` returns."""
 
     components_by_depth: list[int]
-    components: "GeoDataFrame | None" = field(repr=False)
+    _features: Features | None = field(repr=False)
     _about: dict[str, Any] = field(repr=False)
     _recipe: Recipe = field(repr=False)
     _nesting: Nesting = field(repr=False)
     _eight: bool = field(repr=False)
+
+    @cached_property
+    def components(self) -> "GeoDataFrame | None":
+        """The polygons, if they were asked for. They take memory only once this is used."""
+        if self._features is None:
+            return None
+        frame = self._features.to_frame()
+        frame.attrs[ABOUT] = self._about
+        return frame
 
     def _raster(self) -> Raster:
         return level_raster(Runner(self._recipe), self._nesting, self._eight)
@@ -77,11 +87,10 @@ def nesting_depth(
         found = find_components(runner, eight) if components else None
         nesting = find_nesting(runner, eight) if found is None else found.nesting
         about = {"layer": "components", "origin": made, **summarise(runner)}
-        frame = None if found is None else component_frame(found, recipe, least)
+        features = None if found is None else component_features(found, recipe, least)
+        del found  # Its runs are most of our memory.
         if path:
             write_raster(level_raster(runner, nesting, eight), path, made, runner.threads)
-    if frame is not None:
-        frame.attrs[ABOUT] = about
-    if to_file:
-        write_sites(frame, components, layer=layer, overwrite=overwrite)
-    return Depth(nesting.by_depth, frame, about, runner.recipe, nesting, eight)
+    if features and to_file:
+        write_features(features, components, layer, overwrite, about)
+    return Depth(nesting.by_depth, features, about, runner.recipe, nesting, eight)

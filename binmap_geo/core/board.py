@@ -50,9 +50,14 @@ class Bitmap:
 
 
 def bounding_window(spans: Array) -> Window:
-    """Of (row, first column, end column) spans, in order of row."""
-    top, left = int(spans[0, 0]), int(spans[:, 1].min())
-    return Window(top, left, int(spans[-1, 0]) + 1 - top, int(spans[:, 2].max()) - left)
+    """Of (row, first column, end column) spans."""
+    top, left, last, right = _extremes(spans)
+    return Window(top, left, last + 1 - top, right - left)
+
+
+@kernel
+def _extremes(spans: Array) -> tuple[int, int, int, int]:
+    return spans[:, 0].min(), spans[:, 1].min(), spans[:, 0].max(), spans[:, 2].max()
 
 
 @kernel

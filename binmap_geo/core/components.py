@@ -1,15 +1,15 @@
 """Every black component as its runs, numbered in reading order."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from binmap_geo.core.cells import WHITE, Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.jit import Array, kernel
 from binmap_geo.core.nesting import Nesting, Pieces, Seams
-from binmap_geo.core.runs import black_spans
+from binmap_geo.core.runs import black_runs, black_spans
 
 
 class Part(NamedTuple):
@@ -25,10 +25,32 @@ class Part(NamedTuple):
 
 def part_of(cells: Array, strip: Window, whole: Window, eight: bool) -> Part:
     pieces = Pieces(cells, eight, strip.row == whole.row, strip.bottom == whole.bottom)
-    rows, left, right, black = pieces.runs.spans()
-    spans = np.column_stack([rows + strip.row, left + strip.col, right + strip.col])[black]
-    owners = pieces.labels[black]
+    spans, numbers = black_runs(pieces.runs, strip.row, strip.col)
+    owners = pieces.labels[numbers]
     return Part(pieces.seams(), pieces.anchors, pieces.steps, pieces.parents, spans, owners)
+
+
+class Grouped(NamedTuple):
+    """The spans of several components. Each has its own together, in reading order."""
+
+    spans: Array
+    starts: Array
+
+    def each(self) -> Iterator[Array]:
+        return (self.spans[start:end].astype(np.int64) for start, end in pairwise(self.starts))
+
+    def batches(self, size: int) -> Iterator["Grouped"]:
+        """Whole components, with about `size` spans between them."""
+        firsts = np.unique(self.starts[:-1] // size, return_index=True)[1]
+        for first, end in pairwise([*firsts, len(self.starts) - 1]):
+            starts = self.starts[first : end + 1]
+            yield Grouped(self.spans[starts[0] : starts[-1]], starts - starts[0])
+
+    def touch_edge(self, window: Window) -> Array:
+        row, left, right = self.spans.T
+        on_edge = (row == window.row) | (row == window.bottom - 1)
+        on_edge |= (left == window.col) | (right == window.right)
+        return np.logical_or.reduceat(on_edge, self.starts[:-1])
 
 
 class Components:
@@ -37,7 +59,7 @@ class Components:
     def __init__(self, parts: Iterable[Part], eight: bool) -> None:
         parts = list(parts)
         self.nesting = nesting = Nesting([part.seams for part in parts], eight)
-        levels, parents, owners = [], [], []
+        levels, parents, numbered = [], [], []
         seam_numbers, count = np.full(nesting.count, -1), 0
         for part, seam_component in zip(parts, nesting.components, strict=True):
             # Number both colours, each when its first piece is met.
@@ -55,7 +77,7 @@ class Components:
             )
             levels.append((nesting.levels[component] + part.steps)[new])
             parents.append(parent[new])
-            owners.append(numbers[part.owners])
+            numbered.append(numbers.astype(np.int32))
             count += int(new.sum())
         level, parent = np.concatenate(levels), np.concatenate(parents)
         black = level % 2 == 0
@@ -63,25 +85,47 @@ class Components:
         self.depth = level[black] // 2
         self.parent_id = ids[parent[parent[black]]]  # 0 where there is none.
         self.holes = np.bincount(parent[~black], minlength=count)[black]
-        self.spans = np.concatenate([part.spans for part in parts])
-        self.owners = ids[np.concatenate(owners)] - 1
+        self._runs = [(part.spans, part.owners) for part in parts]
+        for (_, owners), numbers in zip(self._runs, numbered, strict=True):
+            owners[:] = (ids[numbers] - 1)[owners]  # In place: there are tens of millions.
 
     def __len__(self) -> int:
         return len(self.depth)
 
-    def total(self, per_span: Array) -> Array:
-        return np.bincount(self.owners, per_span, len(self))
-
     def area(self, column_areas: Array) -> Array:
         """`column_areas` is a metric's running total."""
-        rows, left, right = self.spans.T
-        return self.total((right - left) * np.diff(column_areas)[rows])
+        areas, row_areas = np.zeros(len(self)), np.diff(column_areas)
+        for spans, owners in self._runs:
+            _add_areas(spans, owners, row_areas, areas)
+        return areas
 
-    def each(self) -> list[Array]:
-        """Every component's own spans."""
-        order = np.argsort(self.owners, kind="stable")
-        ends = np.cumsum(np.bincount(self.owners, minlength=len(self)))
-        return np.split(self.spans[order], ends)[:-1]
+    def select(self, chosen: Array) -> Grouped:
+        """The runs of the components with these indices, in that order."""
+        places = np.full(len(self), len(chosen), np.int32)
+        places[chosen] = np.arange(len(chosen))
+        counts = np.zeros(len(chosen) + 1, np.int64)
+        for _, owners in self._runs:
+            np.add.at(counts, places[owners], 1)
+        starts = np.concatenate([[0], np.cumsum(counts[:-1])])
+        out, filled = np.empty((starts[-1], 3), np.int32), starts[:-1].copy()
+        for spans, owners in self._runs:
+            _deal(spans, places[owners], filled, out)
+        return Grouped(out, starts)
+
+
+@kernel
+def _add_areas(spans: Array, owners: Array, row_areas: Array, areas: Array) -> None:
+    for k in range(len(spans)):
+        areas[owners[k]] += (spans[k, 2] - spans[k, 1]) * row_areas[spans[k, 0]]
+
+
+@kernel
+def _deal(spans: Array, groups: Array, filled: Array, out: Array) -> None:
+    for k in range(len(spans)):
+        if groups[k] < len(filled):
+            for column in range(3):
+                out[filled[groups[k]], column] = spans[k, column]
+            filled[groups[k]] += 1
 
 
 def boundary(strips: Iterable[Array], window: Window) -> Array:
@@ -115,13 +159,8 @@ def specks(
     `states` covers `window`. Returns None if that is too small to tell.
     """
     pieces = Pieces(states == WHITE, True, False, False)
-    rows, left, right, white = pieces.runs.spans()
-    rows, left, right = (
-        rows[white] + window.row,
-        left[white] + window.col,
-        right[white] + window.col,
-    )
-    owners = pieces.labels[white]
+    spans, numbers = black_runs(pieces.runs, window.row, window.col)
+    (rows, left, right), owners = spans.T, pieces.labels[numbers]
     small = np.bincount(owners, (right - left) * row_areas[rows], pieces.count) < limit
     in_core = (rows >= core.row) & (rows < core.bottom) & (left < core.right) & (right > core.col)
     small &= np.bincount(owners, in_core, pieces.count) > 0

@@ -1,7 +1,7 @@
 """How kernels are compiled: serial, without the GIL, and cached where that is possible.
 
-numba's cache does not notice an edit to a callee in another file. `columns.py` is the only
-file whose kernels are called from others; after editing it, delete `core/__pycache__`.
+numba's cache does not notice an edit to a callee in another file, such as those in `columns.py`
+and `runs.py`. After editing one, delete `core/__pycache__`. `make test` sees to that by itself.
 """
 
 from collections.abc import Callable

@@ -19,15 +19,6 @@ class Runs(NamedTuple):
     starts: Array  # Row i holds runs starts[i] to starts[i + 1].
     cols: int
 
-    def spans(self) -> tuple[Array, Array, Array, Array]:
-        """Each run's row, first column, end column and colour."""
-        counts = np.diff(self.starts)
-        rows = np.repeat(np.arange(counts.size), counts)
-        left = np.roll(self.ends, 1)
-        left[self.starts[:-1]] = 0
-        black = ((np.arange(rows.size) - self.starts[rows]) & 1).astype(bool)
-        return rows, left, np.minimum(self.ends, self.cols), black
-
 
 @kernel
 def _encode(words: Array, cols: int) -> tuple[Array, Array]:
@@ -66,14 +57,28 @@ def encode(cells: Array) -> Runs:
     return Runs(ends, starts, cols)
 
 
+@kernel
+def black_runs(runs: Runs, top: int, left: int) -> tuple[Array, Array]:
+    """Their (row, first column, end column) spans, and their numbers among all the runs."""
+    ends, starts, _ = runs
+    count = (len(ends) - len(starts) + 1) // 2
+    spans, numbers = np.empty((count, 3), np.int32), np.empty(count, np.int64)
+    count = 0
+    for i in range(len(starts) - 1):
+        for k in range(starts[i] + 1, starts[i + 1], 2):
+            spans[count, 0], spans[count, 1] = top + i, left + ends[k - 1]
+            spans[count, 2], numbers[count] = left + ends[k], k
+            count += 1
+    return spans, numbers
+
+
 def black_spans(cells: Array) -> Array:
     """(row, first column, end column) of each run of suitable cells."""
-    rows, left, right, black = encode(cells).spans()
-    return np.column_stack([rows[black], left[black], right[black]])
+    return black_runs(encode(cells), 0, 0)[0].astype(np.int64)
 
 
 @kernel
-def _root(links: Array, k: int) -> int:
+def root(links: Array, k: int) -> int:
     while links[np.uintp(k)] != k:
         above = links[np.uintp(links[np.uintp(k)])]
         links[np.uintp(k)] = above
@@ -82,9 +87,9 @@ def _root(links: Array, k: int) -> int:
 
 
 @kernel
-def _unite(links: Array, a: int, b: int) -> int:
+def unite(links: Array, a: int, b: int) -> int:
     """The earlier root wins, so a piece is always named after its first run."""
-    a, b = _root(links, wide(a)), _root(links, wide(b))
+    a, b = root(links, wide(a)), root(links, wide(b))
     links[np.uintp(max(a, b))] = min(a, b)
     return min(a, b)
 
@@ -109,7 +114,7 @@ def _join_rows(
             label, k = wide(labels[np.uintp(b)]), a
             while k <= last and (k == upper or ends[np.uintp(k - 1)] < right):
                 other = wide(labels[np.uintp(k)])
-                label = other if label < 0 or label == other else _unite(links, label, other)
+                label = other if label < 0 or label == other else unite(links, label, other)
                 k += 2
             if label < 0:
                 label = links[n] = n
@@ -126,11 +131,11 @@ def _renumber(links: Array, labels: Array) -> int:
     numbers = np.full(links.size, -1, np.int32)
     count = 0
     for k in range(labels.size):
-        root = np.uintp(links[np.uintp(labels[k])])
-        if numbers[root] < 0:
-            numbers[root] = count
+        first = np.uintp(links[np.uintp(labels[k])])
+        if numbers[first] < 0:
+            numbers[first] = count
             count += 1
-        labels[k] = numbers[root]
+        labels[k] = numbers[first]
     return count
 
 
@@ -164,7 +169,7 @@ def join_seams(runs: Runs, labels: Array, same: Array, pieces: int, eight: bool)
     """
     links = np.arange(pieces).astype(np.int32)
     for piece in same:
-        _unite(links, same[0], piece)
+        unite(links, same[0], piece)
     starts = runs.starts
     for i in range(2, starts.size - 1, 2):
         _join_rows(runs.ends, links, labels, starts[i - 1], starts[i], starts[i + 1], eight, pieces)

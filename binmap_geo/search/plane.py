@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -181,9 +181,11 @@ def patches_on_plane(region: Region, recipe: Recipe) -> tuple[Plane, Iterator[Pa
     found = find_patches(region)
     if not len(found):
         return None
-    plane = Plane(recipe, bounding_window(found.spans))
-    areas, spans = found.area(recipe.metric.areas), found.each()
-    return plane, (Patch(plane, spans[k], areas[k]) for k in np.argsort(-areas, kind="stable"))
+    areas = found.area(recipe.metric.areas)
+    order = np.argsort(-areas, kind="stable")
+    patches = found.select(order)
+    plane = Plane(recipe, bounding_window(patches.spans))
+    return plane, map(partial(Patch, plane), patches.each(), areas[order])
 
 
 def sides_of(corners: Array) -> Array:

@@ -14,17 +14,24 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.segments import wholly_inside, window_around
 from binmap_geo.errors import DataError, warn
+from binmap_geo.grid import Grid
 from binmap_geo.progress import track
 from binmap_geo.readers.crs import check_both_or_neither
 from binmap_geo.readers.layers import Layer, polygons_only, read_layer
 from binmap_geo.readers.mask import Recipe
 from binmap_geo.readers.outlines import outline
 from binmap_geo.results import MAX_FEATURES
+from binmap_geo.units import Amount
 
 
 class Region(NamedTuple):
     window: Window
     strips: Callable[[], Iterable[Array]]  # Its suitable cells, from the top.
+
+
+class Regions(NamedTuple):
+    total: int
+    worth_searching: Iterable[tuple[int, Region]]  # Each with its index.
 
 
 def stored(region: Region) -> Region:
@@ -47,8 +54,8 @@ def read_zones(source: Any, recipe: Recipe) -> Layer:
     return polygons_only(layer, "--per-zone")
 
 
-def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Iterator[Region | None]:
-    """One for each feature; None where it holds no cell."""
+def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Regions:
+    """One for each feature."""
     shapes = outline(zones, recipe.grid, recipe.window.grown(1, 1))
     rings, owners = shapes.rings, shapes.owners[shapes.in_ring]
     starts = np.searchsorted(owners, np.arange(len(zones.shapes) + 1))
@@ -60,10 +67,13 @@ def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Iterator[Region
         for strip in window.strips():
             yield wholly_inside(strip, own, shapes.error) & bits.read(strip)
 
-    for k in track(range(len(zones.shapes)), len(zones.shapes), "Zones"):
-        own = rings[starts[k] : starts[k + 1]]
-        window = window_around(own).clipped(whole.window) if len(own) else Window(0, 0, 0, 0)
-        yield Region(window, partial(inside, window, own)) if window.rows else None
+    def regions() -> Iterator[tuple[int, Region]]:
+        for k in track(range(len(zones.shapes)), len(zones.shapes), "Zones"):
+            own = rings[starts[k] : starts[k + 1]]
+            if len(own) and (window := window_around(own).clipped(whole.window)).rows:
+                yield k, Region(window, partial(inside, window, own))
+
+    return Regions(len(zones.shapes), regions())
 
 
 def find_patches(region: Region) -> Components:
@@ -91,11 +101,16 @@ def region_of(spans: Array) -> Region:
     return Region(window, strips)
 
 
-def patch_regions(whole: Region) -> Iterator[Region]:
+def patch_regions(whole: Region, grid: Grid, min_area: Amount | None) -> Regions:
     patches = find_patches(whole)
     if len(patches) > MAX_FEATURES:
         raise DataError(
             f"--per-patch would list {len(patches):,} patches; the limit is {MAX_FEATURES:,}. "
             "Use --bounds, or remove the small ones with --setback."
         )
-    return map(region_of, track(patches.each(), len(patches), "Patches"))
+    chosen = np.arange(len(patches))
+    if min_area:  # On real land, most patches are far too small to need a search.
+        areas = patches.area(grid.metric_for(min_area).areas)
+        chosen = chosen[areas >= min_area.value * (1 - 1e-6)]
+    regions = map(region_of, track(patches.select(chosen).each(), len(chosen), "Patches"))
+    return Regions(len(patches), zip(chosen.tolist(), regions, strict=True))

@@ -111,15 +111,15 @@ def site_frame(
     import geopandas
     import pandas
 
-    filler = [Site(None)] * keep_empty
-    sites = [site for group in groups for site in group or filler]
-    owners = np.repeat(np.arange(len(groups)), [len(group or filler) for group in groups])
-    columns: dict[str, Any] = {name: np.full(len(sites), np.nan) for name in FIELDS[layer]}
-    columns["geometry"] = np.full(len(sites), None)
-    aligned = np.array([site.window is not None for site in sites], bool)
-    free = np.array([site.shape is not None for site in sites], bool)
-    ranks = np.arange(len(sites)) - np.searchsorted(owners, owners) + 1
-    columns["rank"][aligned | free] = ranks[aligned | free]
+    counts = np.array([len(group) for group in groups], np.int64)
+    owners = np.repeat(np.arange(len(groups)), np.maximum(counts, 1) if keep_empty else counts)
+    sites = [site for group in groups for site in group]
+    (filled,) = np.nonzero(counts[owners])
+    columns: dict[str, Any] = {name: np.full(len(owners), np.nan) for name in FIELDS[layer]}
+    columns["geometry"] = np.full(len(owners), None)
+    whole_cells = np.array([site.window is not None for site in sites], bool)
+    aligned, free = filled[whole_cells], filled[~whole_cells]
+    columns["rank"][filled] = filled - np.searchsorted(owners, owners[filled]) + 1
     parts = [(free, _shape_fields([site for site in sites if site.shape]))]
     if recipe:
         on_cells = [site for site in sites if site.window]
@@ -130,15 +130,16 @@ def site_frame(
     geometry = columns.pop("geometry")
     for name, values in columns.items():
         if name in _WHOLE_NUMBERS:
-            nulls = np.isnan(values).any()
-            columns[name] = pandas.array(values, "Int64") if nulls else values.astype(np.int64)
+            nulls, whole = np.isnan(values), np.nan_to_num(values).astype(np.int64)
+            columns[name] = pandas.arrays.IntegerArray(whole, nulls) if nulls.any() else whole
         elif name.endswith(("_m", "_m2")):
             columns[name] = rounded(values)
     if colour:
-        names = [("black" if s.black else "white") if s.window else None for s in sites]
+        names = np.full(len(owners), None)
+        names[filled] = ["black" if site.black else "white" for site in sites]
         columns["colour"] = pandas.array(names, "string")
     if not (recipe and (recipe.cells or recipe.grid.on_ellipsoid)):
-        centres = shapely.get_coordinates(shapely.centroid(geometry[aligned | free][:1000]))
+        centres = shapely.get_coordinates(shapely.centroid(geometry[filled[:1000]]))
         warn_of_scale(crs, *centres.T)
     return geopandas.GeoDataFrame(columns, geometry=geometry, crs=crs), owners
 

@@ -1,20 +1,23 @@
 """Sites and components as GeoPackage, GeoJSON, Shapefile or FlatGeobuf."""
 
-import json
-import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
+from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.grid import unit_size
-from binmap_geo.results import ABOUT
+from binmap_geo.results import ABOUT, Features
 from binmap_geo.version import __version__
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.geopackage import add_layer, check_layer
+from binmap_geo.writers.ogr import write_layer
 from binmap_geo.writers.styles import stage_sidecar, vector_style
 
 DRIVERS = {
@@ -44,49 +47,29 @@ def check_vector(
     return path
 
 
-def _in_wgs84(frame: Any, path: Path) -> Any:
-    """Edges are straight in the working CRS, so they need more points to stay where they are."""
-    if frame.crs is None or frame.crs.is_engineering:
+def _for_geojson(features: Features, path: Path) -> Features:
+    """GDAL reprojects them to WGS 84, and cuts them at the antimeridian."""
+    import geopandas
+
+    crs = features.crs
+    if crs is None or crs.is_engineering:
         raise DataError(
             f"{path.name}: GeoJSON is in WGS 84, so it needs a CRS. Use --src-crs or .gpkg."
         )
-    if not frame.crs.is_geographic:
-        frame = frame.set_geometry(frame.segmentize(200 / unit_size(frame.crs)))
-        return frame  # GDAL reprojects it, and cuts it at the antimeridian.
-    frame = frame.to_crs(4326)
-    shapes = np.array(frame.geometry.array, object)
-    for k in np.nonzero(shapely.bounds(shapes)[:, 0] >= 180)[0]:
-        shapes[k] = shapely.transform(shapes[k], lambda xy: xy - (360, 0))
-    return frame.set_geometry(shapes, crs=4326)
 
+    def prepared(shapes: Array) -> Array:
+        if not crs.is_geographic:  # Straight edges need more points to stay where they are.
+            return np.asarray(shapely.segmentize(shapes, 200 / unit_size(crs)))
+        shapes = np.array(geopandas.GeoSeries(shapes, crs=crs).to_crs(4326).array, object)
+        beyond = shapely.bounds(shapes)[:, 0] >= 180
+        shapes[beyond] = shapely.transform(shapes[beyond], lambda xy: xy - (360, 0))
+        return shapes
 
-def _write(frame: Any, path: Path, layer: str | None, driver: str, origin: dict[str, Any]) -> None:
-    import pyogrio
-
-    record = json.dumps(origin)
-    options: Any = {
-        "GPKG": {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": {"BINMAP": record}},
-        "GeoJSON": {
-            "layer_options": {"RFC7946": "YES", "COORDINATE_PRECISION": 10, "DESCRIPTION": record}
-        },
-        # An index would reorder the ranks, and cannot hold a row without geometry.
-        "FlatGeobuf": {"layer_options": {"SPATIAL_INDEX": "NO", "DESCRIPTION": record}},
-    }.get(driver, {})
-    multi = "touches_edge" in frame or bool((frame.geom_type == "MultiPolygon").any())
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore",
-            "'crs' was not provided|Normalized/laundered|Value .* not successfully written",
-        )
-        pyogrio.write_dataframe(
-            frame,
-            path,
-            layer=layer,
-            driver=driver,
-            geometry_type="MultiPolygon" if multi else "Polygon",
-            promote_to_multi=multi,
-            **options,
-        )
+    return replace(
+        features,
+        batches=lambda: map(prepared, features.batches()),
+        crs=CRS.from_epsg(4326) if crs.is_geographic else crs,
+    )
 
 
 def _rows_in(path: Path) -> int:
@@ -102,25 +85,28 @@ def write_sites(
 
     A GeoPackage keeps its other layers. An existing layer or file needs `overwrite`.
     """
-    about = sites.attrs.get(ABOUT, {})
+    write_features(Features.of(sites), path, layer, overwrite, sites.attrs.get(ABOUT, {}))
+
+
+def write_features(
+    features: Features, path: Any, layer: str | None, overwrite: bool, about: dict[str, Any]
+) -> None:
     origin, default = about.get("origin", {"version": __version__}), about.get("layer", "sites")
     target = check_vector(path, layer, default, overwrite, origin.get("inputs", ()))
-    driver, style = DRIVERS[target.suffix.lower()], vector_style(sites, origin)
+    driver, style = DRIVERS[target.suffix.lower()], vector_style(features.table, origin)
     name = default if layer is None else layer
     if driver == "GPKG":
-        add_layer(
-            target, name, overwrite, style, lambda to, n: _write(sites, to, n, driver, origin)
-        )
+        add_layer(target, name, overwrite, style, partial(write_layer, features, driver, origin))
         return
     shapefile = driver == "ESRI Shapefile"
     if driver == "GeoJSON":
-        sites = _in_wgs84(sites, target)
-    elif shapefile and (long := [str(title) for title in sites if len(str(title)) > 10]):
+        features = _for_geojson(features, target)
+    elif shapefile and (long := [str(title) for title in features.table if len(str(title)) > 10]):
         warn(f"{target.name}: a Shapefile cuts field names to 10 letters: {', '.join(long)}.")
     with staging(target) as folder:
         made = folder / f"made{target.suffix.lower()}"
-        _write(sites, made, None if shapefile else name, driver, origin)
-        if _rows_in(made) != len(sites):  # GDAL can miss a disk that fills.
+        write_layer(features, driver, origin, made, None if shapefile else name)
+        if _rows_in(made) != len(features.table):  # GDAL can miss a disk that fills.
             raise cut_short(target)
         stage_sidecar(style, made, target)
         publish(made, target, _SHAPEFILE_PARTS if shapefile else ())

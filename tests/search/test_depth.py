@@ -18,7 +18,7 @@ def test_levels_and_components(a, connectivity, rows, ringed):
     levels, labels = oracles.levels(a, connectivity), oracles.components(a == 1, connectivity == 8)
     white = oracles.components(a == 0, connectivity == 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(depth, "_TRACED_CELLS", (rows + 1) * a.shape[1])
+        patch.setattr(depth, "_TRACED_SPANS", 3 * rows)
         found = bg.nesting_depth(mask_of(a, rows), connectivity=connectivity, components=True)
     assert (found.to_array() == levels).all()
     assert list(found.components.id) == list(range(1, labels.max() + 1))
@@ -39,6 +39,7 @@ def test_levels_and_components(a, connectivity, rows, ringed):
         )
         assert one["touches_edge"] == (own.sum() > own[1:-1, 1:-1].sum())
         assert one["geometry"].is_valid
+        assert one["geometry"].equals_exact(shapely.orient_polygons(one["geometry"]), 0)
         assert one["geometry"].equals(shapely.union_all(cells[own]))
 
 

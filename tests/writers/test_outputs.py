@@ -9,6 +9,7 @@ from contextlib import closing
 
 import geopandas
 import numpy as np
+import pandas
 import pyogrio
 import pytest
 import rasterio
@@ -244,3 +245,19 @@ def test_running_out_of_room_is_an_error_and_leaves_nothing(tmp_path, suffix):
 def test_text_that_a_shapefile_cuts_is_warned_of(tmp_path, sites):
     with pytest.warns(RuntimeWarning, match="truncated to 254"):
         bg.write_sites(sites.assign(note="x" * 300), tmp_path / "a.shp")
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "geojson"])
+def test_columns_of_every_kind_come_back(tmp_path, sites, suffix):
+    more = {
+        "whole": pandas.array([2**40, None, 3], "Int64"),
+        "yes": pandas.array([True, False, None], "boolean"),
+        "text": ["é", None, ""],
+        "kind": pandas.Categorical(["a", "b", None]),
+        "when": pandas.to_datetime(["2020-01-02 03:04+05:30", None, "2021-06-07 08:09+05:30"]),
+    }
+    bg.write_sites(sites.assign(**more), tmp_path / f"a.{suffix}")
+    read = geopandas.read_file(tmp_path / f"a.{suffix}")
+    for title, values in more.items():
+        assert list(read[title].isna()) == list(pandas.isna(values))
+        assert list(read[title].dropna()) == list(pandas.Series(values).dropna())
