@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from binmap_geo import progress
+from binmap_geo.cli.watchdog import watched
 from binmap_geo.errors import BinmapError, BinmapWarning, OptionError, log, reason
 
 
@@ -91,6 +92,7 @@ def _reporting(quiet: bool, verbose: bool) -> Iterator[None]:
             # Being told to stop cleans up just as Ctrl-C does.
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, before)
+            stack.enter_context(watched())
         yield
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from binmap_geo import progress
 from binmap_geo.errors import BinmapError, OptionError, OutputError, reason
 
 
@@ -51,6 +52,7 @@ def staging(path: Path) -> Iterator[Path]:
     # Not `tempfile`: on Windows, files moved out of its folders stay private to their owner.
     folder = path.parent / f".binmap-{uuid.uuid4().hex[:12]}"
     try:
+        progress.scratch_listener.get()(folder)
         folder.mkdir()
         yield folder
     except BinmapError:

@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -184,3 +185,30 @@ def test_an_interrupt_leaves_nothing_behind(tmp_path, stop):
         child.send_signal(stop)
         assert "Traceback" not in child.stderr.read()
     assert (child.returncode, list(tmp_path.iterdir())) == (130, [])
+
+
+# A call that Python cannot break into, as some into GDAL and GEOS are on large inputs.
+STUCK = """
+import sys, binmap_geo.cli, binmap_geo.writers.vector as vector
+def stuck(*_):
+    print("Stuck", file=sys.stderr, flush=True)
+    sum(range(10**13))
+vector.write_layer = stuck
+binmap_geo.cli.main()
+"""
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_run_that_is_stuck_or_killed_ends_and_leaves_nothing_behind(tmp_path, stop):
+    command = [sys.executable, "-c", STUCK, "square", LANDUSE, "-o", tmp_path / "a.gpkg"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+        next(line for line in child.stderr if line.startswith("Stuck"))
+        assert len(list(tmp_path.iterdir())) == 1
+        time.sleep(0.3)  # Until it is in the call.
+        child.send_signal(stop)
+        try:
+            child.wait(60)
+        finally:
+            child.kill()
+        assert ("Interrupted" in child.stderr.read()) == (stop == signal.SIGINT)
+    assert list(tmp_path.iterdir()) == []
