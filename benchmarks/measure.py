@@ -45,6 +45,8 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def once(command: list[Any]) -> Run:
+    for stored in WORK.glob("*.gpkg"):  # Updating one would be another job: it is copied twice.
+        stored.unlink()
     launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
     done = subprocess.run(launch, capture_output=True, text=True)
     if done.returncode:

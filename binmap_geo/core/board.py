@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from binmap_geo.core.cells import Window
-from binmap_geo.core.columns import carry, measure_ends
+from binmap_geo.core.columns import carry, measure_ends, runs_down
 from binmap_geo.core.jit import Array, kernel
-from binmap_geo.core.runs import fill_spans
 
 BAND_ROWS = 128
+_LEAST_CELLS = 1 << 14  # In a band. Searching fewer takes no less time.
 
 
 class Bitmap:
@@ -30,6 +30,8 @@ class Bitmap:
         )
 
     def read(self, part: Window) -> Array:
+        if part == self.window:
+            return np.unpackbits(self._bits, axis=1, count=part.cols)
         packed, cols = self._bytes(part)
         return np.ascontiguousarray(np.unpackbits(packed, axis=1, count=cols.stop)[:, cols])
 
@@ -39,14 +41,21 @@ class Bitmap:
         bits[:, cols] = cells
         packed[:] = np.packbits(bits, axis=1)
 
-    def clear(self, spans: Array) -> Window:
-        """Clear (row, first column, end column) spans, and return the window that changed."""
-        changed = bounding_window(spans).clipped(self.window)
-        for strip in changed.strips():
-            cells = self.read(strip)
-            fill_spans(cells, spans, strip.row, strip.col, 0)
-            self.write(strip, cells)
-        return changed
+    def clear(self, spans: Array) -> None:
+        """Clear (row, first column, end column) spans."""
+        _clear(self._bits, self.window, spans)
+
+
+@kernel
+def _clear(bits: Array, window: Window, spans: Array) -> None:
+    for k in range(len(spans)):
+        i = spans[k, 0] - window.row
+        if 0 <= i < window.rows:
+            j, end = max(spans[k, 1] - window.col, 0), min(spans[k, 2] - window.col, window.cols)
+            while j < end:
+                count = min(8 - (j & 7), end - j)
+                bits[i, j >> 3] &= ~((0xFF00 >> count & 0xFF) >> (j & 7))
+                j += count
 
 
 def bounding_window(spans: Array) -> Window:
@@ -58,6 +67,18 @@ def bounding_window(spans: Array) -> Window:
 @kernel
 def _extremes(spans: Array) -> tuple[int, int, int, int]:
     return spans[:, 0].min(), spans[:, 1].min(), spans[:, 0].max(), spans[:, 2].max()
+
+
+@kernel
+def any_within(spans: Array, window: Window) -> bool:
+    found = False
+    for k in range(len(spans)):
+        found |= (
+            window.row <= spans[k, 0] < window.row + window.rows
+            and spans[k, 1] < window.col + window.cols
+            and spans[k, 2] > window.col
+        )
+    return found
 
 
 @kernel
@@ -92,32 +113,74 @@ def runs_around(
     return above[:-1], below[-2::-1]
 
 
+class Band:
+    """A few rows, cut down to the columns in use, with the column runs that enter and leave them.
+
+    With those runs, a band can be searched alone.
+    """
+
+    def __init__(self, cells: Array, window: Window, counter: type) -> None:
+        first, last = strip_ends(cells, counter)
+        (used,) = np.nonzero(cells.max(axis=0))
+        cols = slice(used[0], used[-1] + 1) if len(used) else slice(0, 0)
+        self.window = window._replace(col=window.col + int(cols.start), cols=len(first[cols]))
+        self._bits = Bitmap(self.window, [cells[:, cols]])
+        self.ends = first[cols].copy(), last[cols].copy()
+        self.above: Array = np.zeros(self.window.cols, counter)
+        self.below: Array = self.above.copy()
+
+    def cells(self) -> Array:
+        return self._bits.read(self.window)
+
+    def remove(self, spans: Array) -> None:
+        """Take out (row, first column, end column) spans, wherever they lie."""
+        self._bits.clear(spans)
+        _cut_runs(self.above, self.below, self.window, spans)
+
+
+@kernel
+def _cut_runs(above: Array, below: Array, band: Window, spans: Array) -> None:
+    for k in range(len(spans)):
+        over, under = band.row - 1 - spans[k, 0], spans[k, 0] - band.row - band.rows
+        runs, room = (above, over) if over >= 0 else (below, under)
+        if room >= 0:
+            for j in range(max(spans[k, 1] - band.col, 0), min(spans[k, 2] - band.col, band.cols)):
+                runs[np.uintp(j)] = min(runs[np.uintp(j)], room)
+
+
+def bands_of(cells: Array, strip: Window, whole: Window, counter: type) -> list[Band]:
+    """Thin bands are quick to search again, and thick ones need less memory for their runs."""
+    rows = min(BAND_ROWS, max(BAND_ROWS // 8, whole.rows // 32, _LEAST_CELLS // whole.cols))
+    return [Band(cells[part.slices(strip)], part, counter) for part in strip.strips(rows)]
+
+
 class Board:
-    """A bitmap cut into bands of rows, each of which can be searched alone."""
+    """A mask as bands, from the top."""
 
     def __init__(self, window: Window, strips: Iterable[Array], counter: type) -> None:
-        self.bits = Bitmap(window, strips)
-        self.bands = window.strips(BAND_ROWS)
-        ends = [strip_ends(self.bits.read(band), counter) for band in self.bands]
-        self._above, self._below = runs_around(ends, self.bands)
+        self.window, self._counter = window, counter
+        self.bands: list[Band] = []
+        for cells in strips:
+            top = self.bands[-1].window.bottom if self.bands else window.row
+            self.bands += bands_of(
+                cells, window._replace(row=top, rows=len(cells)), window, counter
+            )
+        for band, runs in zip(self.bands, self._carried(1), strict=False):
+            band.above = runs
+        for band, runs in zip(self.bands[::-1], self._carried(-1), strict=False):
+            band.below = runs
 
-    def band(self, k: int) -> tuple[Array, int, Array, Array]:
-        """A band's cells, its top row, and the column runs above and below it."""
-        return self.bits.read(self.bands[k]), self.bands[k].row, self._above[k], self._below[k]
+    def _carried(self, step: int) -> Iterator[Array]:
+        """The runs that enter each band, going down or up."""
+        runs: Array = np.zeros(self.window.cols, self._counter)
+        for band in self.bands[::step]:
+            cols, own = band.window.slices(self.window)[1], band.ends[step > 0]
+            entering, runs = runs[cols].copy(), np.zeros_like(runs)
+            runs[cols] = np.where(own == band.window.rows, entering + own, own)
+            yield entering
 
-    def __iter__(self) -> Iterator[tuple[Array, int, Array, Array]]:
-        return map(self.band, range(len(self.bands)))
-
-    def remove(self, spans: Array) -> Window:
-        """Take out a convex shape, and return the window that changed."""
-        changed = self.bits.clear(spans)
-        first, last = column_extents(spans, changed.col, changed.cols)
-        cols = changed.slices(self.bits.window)[1]
-        tops = np.array([[band.row] for band in self.bands])
-        bottoms = np.array([[band.bottom] for band in self.bands])
-        for runs, cuts, room in (
-            (self._above[:, cols], first < tops, tops - last - 1),
-            (self._below[:, cols], last >= bottoms, first - bottoms),
-        ):
-            runs[:] = np.where(cuts, np.clip(room, 0, runs), runs)
-        return changed
+    def runs_down(self, band: Band) -> Array:
+        """The run from each cell of a band's rows downwards, in all the board's columns."""
+        down: Array = np.zeros((band.window.rows, self.window.cols), self._counter)
+        down[:, band.window.slices(self.window)[1]] = runs_down(band.cells(), band.below)
+        return down

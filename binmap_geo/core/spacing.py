@@ -1,6 +1,7 @@
 """Keeping a distance, measured in a straight line between the nearest points of two cells."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,11 +28,13 @@ def _reaches(ys: Array, widths: Array, row: int, step: int, distance: float, out
     return count
 
 
-def _frame(metric: Metric, distance: float) -> tuple[Array, Array, float, Array]:
+@lru_cache(maxsize=4)  # A search asks once for each site.
+def _frame(metric: Metric, distance: float) -> tuple[Array, Array, float, int]:
+    """Row edges, widths, the distance to keep among them, and the rows that it may reach."""
     rows = min(metric.reach(distance)[0], len(metric.ys))
     distance *= (1 - TOLERANCE) / metric.skew
     widths = metric.safe_widths(metric.row_widths, distance)
-    return metric.ys, widths, distance, np.empty(rows + 2, np.int64)
+    return metric.ys, widths, distance, rows + 2
 
 
 @kernel
@@ -45,11 +48,12 @@ def _erode(
     ys: Array,
     widths: Array,
     distance: float,
-    reach: Array,
+    rows_reached: int,
     out: Array,
 ) -> None:
     """Clear what is too near an obstacle in the same row or in the rows already passed."""
     m, n = cells.shape
+    reach = np.empty(rows_reached, np.int64)
     clear = np.full(n, reach.size, np.int32)  # Rows since each column's last obstacle.
     for i in range(m) if step > 0 else range(m - 1, -1, -1):
         advance(clear, cells[i])
@@ -84,7 +88,8 @@ def set_back(cells: Array, top: int, rows: slice, metric: Metric, distance: floa
 
 
 @kernel
-def _spread(spans: Array, ys: Array, widths: Array, distance: float, reach: Array) -> Array:
+def _spread(spans: Array, ys: Array, widths: Array, distance: float, rows: int) -> Array:
+    reach = np.empty(rows, np.int64)
     first = max(spans[0, 0] - reach.size, 0)
     out = np.empty((min(spans[-1, 0] + reach.size, widths.size) - first, 3), np.int64)
     out[:, 1], out[:, 2] = 2**62, -(2**62)

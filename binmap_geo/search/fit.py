@@ -9,7 +9,6 @@ import numpy as np
 
 from binmap_geo.core.board import Board, column_extents
 from binmap_geo.core.cells import Window
-from binmap_geo.core.columns import runs_down
 from binmap_geo.core.fit import cover, place
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
@@ -40,8 +39,9 @@ class Footprint(NamedTuple):
 
 def _stretches(board: Board, footprint: Footprint) -> Iterator[tuple[int, Array, Array]]:
     """Runs of rows with the same footprints: the top row, the runs down, and those footprints."""
-    for (cells, top, _, below), band in zip(board, board.bands, strict=True):
-        down, ways = runs_down(cells, below), footprint.in_cells(band)
+    for own in board.bands:
+        band = board.window._replace(row=own.window.row, rows=own.window.rows)
+        top, down, ways = band.row, board.runs_down(own), footprint.in_cells(band)
         (changes,) = np.nonzero((ways[1:] != ways[:-1]).any(axis=(1, 2)))
         for start, stop in pairwise([0, *(changes + 1).tolist(), band.rows]):
             yield top + start, down[start:stop], np.array(sorted(ways[start].tolist()))
@@ -77,7 +77,7 @@ def _shadowed(
 def place_all(
     board: Board, footprint: Footprint, spacing: float, spacing_metric: Metric, most: int
 ) -> list[Site]:
-    window = board.bits.window
+    window = board.window
     free_from = np.zeros(window.cols, np.int64)
     sites: list[Site] = []
     for start, stretch, ways in _stretches(board, footprint):
@@ -94,7 +94,7 @@ def place_all(
 
 def coverage(board: Board, footprint: Footprint) -> Iterator[tuple[Window, Array]]:
     """The cells that the footprint could cover, wherever it is put."""
-    window = board.bits.window
+    window = board.window
     covered_to = np.zeros(window.cols, np.int64)
     for top, down, ways in _stretches(board, footprint):
         yield window._replace(row=top, rows=len(down)), cover(down, top, ways, covered_to)

@@ -1,10 +1,13 @@
 """Solid squares, diamonds and rectangles: the best one, or several in greedy order."""
 
+import heapq
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 
-from binmap_geo.core.board import Board, runs_around, strip_ends
+import numpy as np
+
+from binmap_geo.core.board import Board, any_within, runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, best_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.spacing import spread
@@ -25,35 +28,42 @@ def taken_by(spans: Array, wishes: Wishes, grid: Grid) -> Array:
 class Greedy:
     """The best site on what is left of a region.
 
-    Each band remembers its best. A pick can only lower that, so a band that it spoils is searched
-    again only when its old value comes to the top.
+    Each band remembers its best. A pick can only lower that, so a band hears of picks, and is
+    searched again, only when its old value comes to the top.
     """
 
     def __init__(self, region: Region, goal: Goal) -> None:
-        self._window, self._goal = region.window, goal
-        self._board = Board(region.window, region.strips(), goal.counter)
-        self._bests: dict[int, Found] = {}
-        self._spoiled: set[int] = set()
-        for k in range(len(self._board.bands)):
+        self._goal = goal
+        self._bands = Board(region.window, region.strips(), goal.counter).bands
+        self._taken, self._count = np.empty((1024, 3), np.int64), 0
+        self._heard = [0] * len(self._bands)  # How many of the taken spans each band has lost.
+        self._queue: list[tuple[float, Window, int]] = []
+        for k in range(len(self._bands)):
             self._search(k)
 
     def _search(self, k: int) -> None:
-        self._spoiled.discard(k)
-        self._bests.pop(k, None)
-        if found := placed(self._goal.in_band(*self._board.band(k)), self._window):
-            self._bests[k] = found
+        band = self._bands[k]
+        top, left, _, cols = band.window
+        if cols and (found := self._goal.in_band(band.cells(), top, band.above, band.below)):
+            heapq.heappush(self._queue, (-found.value, found.window.moved(0, left), k))
 
     def best(self) -> Found | None:
-        while self._bests:
-            k = min(self._bests, key=lambda k: self._bests[k].order)
-            if k not in self._spoiled:
-                return self._bests[k]
+        while self._queue:
+            value, window, k = self._queue[0]
+            news, self._heard[k] = self._taken[self._heard[k] : self._count], self._count
+            if len(news):
+                self._bands[k].remove(news)
+            if not len(news) or not any_within(news, window):
+                return Found(-value, window)
+            heapq.heappop(self._queue)
             self._search(k)
         return None
 
     def remove(self, spans: Array) -> None:
-        changed = self._board.remove(spans)
-        self._spoiled |= {k for k, f in self._bests.items() if f.window.clipped(changed).rows}
+        end = self._count + len(spans)
+        if end > len(self._taken):
+            self._taken = np.resize(self._taken, (2 * end, 3))
+        self._taken[self._count : end], self._count = spans, end
 
 
 def _greedy(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> Iterator[Found]:

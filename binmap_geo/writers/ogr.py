@@ -30,7 +30,8 @@ class _Shapes:
         self._rest: Iterator[bytes | None] = (
             shape for batch in features.batches() for shape in shapely.to_wkb(batch)
         )
-        self._at, self._shape = -1, None
+        self._at = -1
+        self._shape: bytes | None = None
 
     def __len__(self) -> int:
         return self._count

@@ -23,6 +23,7 @@ from helpers import (
     strip_heights,
     utm,
     windows,
+    write_tif,
 )
 from hypothesis import given
 from hypothesis import strategies as st
@@ -378,3 +379,22 @@ def test_a_speck_across_the_seam_is_not_filled_as_two_halves():
     a[90, [358, 359, 0, 1, 100]] = 0
     kept = mask_of(a, 0, WORLD, 4326, fill_holes="3px").to_array()
     assert np.flatnonzero(~kept[90]).tolist() == [0, 1, 358, 359]
+
+
+@given(seeds, st.sampled_from([0.2, 1, 3.7]), st.sampled_from([0, 7, 45]))
+def test_regridding_keeps_exactly_the_cells_that_it_may(seed, size, turn):
+    """On enough cells for blocks that are all alike, and for blocks that leave the source."""
+    rng = np.random.default_rng(seed)
+    b = blobs(rng, 30, 30, 5)
+    b[rng.integers(30), rng.integers(30)] = 9
+    other = utm() @ Affine.translation(*rng.random(2)) @ Affine.rotation(turn) @ Affine.scale(size)
+    side = min(40, round(34 * size))
+    with rasterio.MemoryFile() as memory:
+        write_tif(memory.name, b, other, nodata=9)
+        mask = mask_of(np.ones((side, side)), 11, and_=(memory.name, "1"))
+        kept, counts = mask.to_array(), [r["cells"] for r in bg.write_mask(mask, None)["rules"]]
+    cells, others = cell_polygons(utm(), kept.shape), cell_polygons(other, b.shape)
+    footprint = cell_polygons(other @ Affine.scale(30), (1, 1)).item()
+    known = shapely.within(cells, footprint) & shapely.disjoint(cells, others[b == 9].item())
+    assert (kept == known & shapely.disjoint(cells, shapely.union_all(others[b == 0]))).all()
+    assert counts[2] == known.sum()
