@@ -124,7 +124,8 @@ def against_the_paper() -> None:
 
 
 def main() -> None:
-    largestinteriorrectangle.lir(np.ones((3, 3), bool))  # It compiles on its first call.
+    for compiles_at_first in (largestinteriorrectangle.lir, core.max_perimeter_rectangle):
+        compiles_at_first(np.ones((3, 3), bool))
     heading("Job", "Input", "Ours", "Peer", "Faster by (target)")
     for name, a in masks(SIZE, SIZE):
         against_opencv(name, a)

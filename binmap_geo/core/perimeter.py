@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.jit import Array, kernel, wide
 
 _LANES = 64
 _STEPS_PER_CALL = 200_000_000
@@ -173,7 +173,7 @@ def _search(
             _sweep_free(sides, cells, rows - 1, lanes, best)
         else:
             _grow(sides, cells, rows - 1, lanes)
-        first = 0
+        first = wide(0)
         while first < lanes:  # Lanes with the same limits go together.
             narrowest, widest = limits = _widths(sizes, first, rows, n)
             last = first + 1
