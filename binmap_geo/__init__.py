@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from binmap_geo.api.perimeter import best_perimeter
     from binmap_geo.api.plot import plot
     from binmap_geo.api.shapes import largest_diamonds, largest_rectangles, largest_squares
-    from binmap_geo.readers.info import raster_info
-    from binmap_geo.readers.mask import Mask
-    from binmap_geo.readers.recipe import read_mask
+    from binmap_geo.mask.build import read_mask
+    from binmap_geo.mask.mask import Mask
+    from binmap_geo.readers.rasters.info import raster_info
     from binmap_geo.writers.vector import write_sites
 
 _HOMES = {
-    "Mask": "readers.mask",
+    "Mask": "mask.mask",
     "best_perimeter": "api.perimeter",
     "fit_footprints": "api.fit",
     "largest_diamonds": "api.shapes",
@@ -33,8 +33,8 @@ _HOMES = {
     "largest_squares": "api.shapes",
     "nesting_depth": "api.depth",
     "plot": "api.plot",
-    "raster_info": "readers.info",
-    "read_mask": "readers.recipe",
+    "raster_info": "readers.rasters.info",
+    "read_mask": "mask.build",
     "write_mask": "api.mask",
     "write_sites": "writers.vector",
 }

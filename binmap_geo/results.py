@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.grid import Grid
+from binmap_geo.geo.grid import Grid
 from binmap_geo.version import __version__
 
 if TYPE_CHECKING:

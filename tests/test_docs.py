@@ -39,7 +39,7 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-@pytest.mark.parametrize("module", ["core.arrays", "core.diamond", "readers.recipe"])
+@pytest.mark.parametrize("module", ["core.arrays", "core.diamond", "mask.build"])
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(importlib.import_module(f"binmap_geo.{module}"))
     assert tried

@@ -8,8 +8,9 @@ import numpy as np
 
 from binmap_geo import units
 from binmap_geo.errors import DataError, OptionError, warn
-from binmap_geo.readers.layers import Layer
-from binmap_geo.readers.mask import Mask, Recipe
+from binmap_geo.geo.layer import Layer
+from binmap_geo.mask.mask import Mask
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import ABOUT, MAX_FEATURES, origin
 from binmap_geo.runners.threads import Runner, suitable
 from binmap_geo.search.goals import Wishes

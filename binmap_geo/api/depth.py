@@ -11,7 +11,8 @@ from binmap_geo.api.common import Quantity, recipe_of, refuse_on_cluster
 from binmap_geo.core.jit import Array
 from binmap_geo.core.nesting import Nesting, joins_by_eight
 from binmap_geo.errors import OptionError
-from binmap_geo.readers.mask import Mask, Recipe
+from binmap_geo.mask.mask import Mask
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import ABOUT, Features, Raster, origin
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner

@@ -14,11 +14,12 @@ from binmap_geo.api.common import Quantity, parse_wishes, warn_if_short
 from binmap_geo.api.shapes import largest_rectangles
 from binmap_geo.core.empty import BoxLimits, empty_rectangles
 from binmap_geo.errors import DataError, OptionError, log, warn
-from binmap_geo.grid import Bounds, crs_name, unit_size
-from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
-from binmap_geo.readers.layers import layer_files, polygons_only, read_layer
-from binmap_geo.readers.points import Points, read_points
-from binmap_geo.readers.recipe import read_mask
+from binmap_geo.geo.crs import Fallback, check_both_or_neither, parse_crs
+from binmap_geo.geo.grid import Bounds, crs_name, unit_size
+from binmap_geo.geo.layer import polygons_only
+from binmap_geo.mask.build import read_mask
+from binmap_geo.readers.vectors.layers import layer_files, read_layer
+from binmap_geo.readers.vectors.points import Points, read_points
 from binmap_geo.results import ABOUT, origin
 from binmap_geo.search.goals import Wishes
 from binmap_geo.search.sites import FIELDS, Shape, Site, site_frame

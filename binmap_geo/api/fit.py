@@ -10,7 +10,7 @@ from binmap_geo.api.common import Quantity, Request
 from binmap_geo.core.board import Bitmap, Board
 from binmap_geo.core.cells import NODATA, Window, counter_type
 from binmap_geo.core.jit import Array
-from binmap_geo.readers.mask import Mask
+from binmap_geo.mask.mask import Mask
 from binmap_geo.results import MAX_FEATURES, Raster
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.fit import Footprint, coverage, place_all

@@ -7,7 +7,7 @@ import numpy as np
 from binmap_geo.api.common import recipe_of
 from binmap_geo.core.cells import BARRED, NODATA, Window
 from binmap_geo.core.jit import Array
-from binmap_geo.readers.mask import Mask
+from binmap_geo.mask.mask import Mask
 from binmap_geo.results import Raster, origin
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.summary import summarise

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from binmap_geo import units
 from binmap_geo.api.common import Quantity, Request, refuse_with
 from binmap_geo.errors import OptionError
-from binmap_geo.readers.band import Threshold
-from binmap_geo.readers.mask import Mask
-from binmap_geo.readers.recipe import with_default_rule
-from binmap_geo.readers.regrid import Regridded
-from binmap_geo.readers.rules import parse_weights
-from binmap_geo.readers.scores import Scores
+from binmap_geo.mask.build import with_default_rule
+from binmap_geo.mask.mask import Mask
+from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.scores import Scores
+from binmap_geo.mask.threshold import Threshold
+from binmap_geo.readers.rasters.conditions import parse_weights
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.perimeter import find_ring, ring_sizes
 

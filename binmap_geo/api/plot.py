@@ -13,11 +13,11 @@ from binmap_geo.api.empty import search_area
 from binmap_geo.api.mask import mask_raster
 from binmap_geo.core.segments import window_around
 from binmap_geo.errors import BinmapWarning, OptionError
-from binmap_geo.grid import Bounds, Grid
-from binmap_geo.readers.crs import Fallback, parse_crs, same_crs
-from binmap_geo.readers.mask import Mask
-from binmap_geo.readers.points import read_points
-from binmap_geo.readers.recipe import with_default_rule
+from binmap_geo.geo.crs import Fallback, parse_crs, same_crs
+from binmap_geo.geo.grid import Bounds, Grid
+from binmap_geo.mask.build import with_default_rule
+from binmap_geo.mask.mask import Mask
+from binmap_geo.readers.vectors.points import read_points
 from binmap_geo.results import ABOUT, Raster
 from binmap_geo.runners.threads import Runner
 from binmap_geo.writers.preview import View, draw, need_matplotlib

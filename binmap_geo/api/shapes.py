@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from binmap_geo import units
 from binmap_geo.api.common import Quantity, Request, refuse_on_cluster, refuse_with
 from binmap_geo.core.patterns import DiamondPattern, Pattern, SquarePattern, check_pattern
-from binmap_geo.readers.mask import Mask
+from binmap_geo.mask.mask import Mask
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search import goals, patterned

@@ -15,7 +15,7 @@ def qgis() -> None:
 @reported
 def install(profile_dir: str | None) -> list[str]:
     """Copy the plugin into a QGIS profile, and enable it. Close QGIS first."""
-    from binmap_geo.writers.plugin import install_plugin
+    from binmap_geo.cli.plugin import install_plugin
 
     folders = install_plugin(profile_dir)
     return [
@@ -30,6 +30,6 @@ def install(profile_dir: str | None) -> list[str]:
 @reported
 def pack(output: str, overwrite: bool) -> list[str]:
     """Pack the plugin for QGIS's Install from ZIP."""
-    from binmap_geo.writers.plugin import zip_plugin
+    from binmap_geo.cli.plugin import zip_plugin
 
     return [f"Wrote {zip_plugin(output, overwrite)}"]

@@ -40,7 +40,7 @@ def _run(
 
 
 def _on_mask(search: Callable[..., Any], default: str, options: dict[str, Any]) -> list[str]:
-    from binmap_geo.readers.layers import layer_files
+    from binmap_geo.readers.vectors.layers import layer_files
 
     mask = open_mask(options)
     inputs = [*mask._recipe.files, *layer_files(options.get("per_zone"))]

@@ -1,1 +1,1 @@
-"""Rules, rasters and layers, and the Mask that combines them."""
+"""Files and Python objects, as fields of values and layers of shapes."""

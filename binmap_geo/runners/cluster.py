@@ -11,9 +11,9 @@ from typing import Any
 
 from binmap_geo.core.pool import thread_count
 from binmap_geo.errors import DataError, OptionError, reason
-from binmap_geo.readers.datasets import NotARaster
-from binmap_geo.readers.mask import Recipe, Tally
-from binmap_geo.readers.raster import limit_cache
+from binmap_geo.mask.recipe import Recipe, Tally
+from binmap_geo.readers.rasters.datasets import NotARaster
+from binmap_geo.readers.rasters.gdal import limit_cache
 from binmap_geo.runners.threads import Job, Runner, Work, do_job
 from binmap_geo.version import __version__
 

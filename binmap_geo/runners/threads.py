@@ -8,10 +8,10 @@ import numpy as np
 from binmap_geo.core.cells import SUITABLE, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
+from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.progress import track
-from binmap_geo.readers.datasets import strict_gdal
-from binmap_geo.readers.mask import Recipe, Tally
-from binmap_geo.readers.raster import small_cache
+from binmap_geo.readers.rasters.datasets import strict_gdal
+from binmap_geo.readers.rasters.gdal import small_cache
 
 _AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
 

@@ -13,9 +13,9 @@ from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.nesting import Nesting, Pieces, Seams, level_type
 from binmap_geo.core.tracing import trace
 from binmap_geo.errors import DataError, warn
-from binmap_geo.grid import Grid
+from binmap_geo.geo.grid import Grid
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.readers.mask import Recipe
 from binmap_geo.results import MAX_FEATURES, Features, Raster
 from binmap_geo.runners.threads import Runner, suitable
 from binmap_geo.search.sites import rounded

@@ -14,8 +14,8 @@ from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.rectangle import Limits, scan_rectangles
 from binmap_geo.core.square import scan_squares
 from binmap_geo.errors import OptionError, warn
-from binmap_geo.grid import Grid
-from binmap_geo.readers.mask import Recipe
+from binmap_geo.geo.grid import Grid
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.units import Amount
 
 SQUARE_ENOUGH = 1.01

@@ -12,7 +12,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import cells_to_cover
 from binmap_geo.core.patterns import Pattern, best_in_table, maximal_squares, side_tables
 from binmap_geo.errors import DataError
-from binmap_geo.grid import Grid
+from binmap_geo.geo.grid import Grid
 from binmap_geo.results import MAX_FEATURES, Raster
 from binmap_geo.runners.threads import Runner, suitable, unchanged
 from binmap_geo.search.goals import Goal, Wishes

@@ -12,9 +12,9 @@ from binmap_geo.core.metric import TOLERANCE, cells_to_cover, cells_within
 from binmap_geo.core.perimeter import RingSizes, best_ring, ring_work
 from binmap_geo.core.pool import in_order
 from binmap_geo.errors import DataError, warn
+from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.scores import Scores
 from binmap_geo.progress import track
-from binmap_geo.readers.mask import Recipe
-from binmap_geo.readers.scores import Scores
 from binmap_geo.runners.threads import Runner, suitable
 from binmap_geo.search.sites import Site
 from binmap_geo.units import Amount

@@ -21,9 +21,9 @@ from binmap_geo.core.segments import (
     window_around,
 )
 from binmap_geo.errors import DataError
-from binmap_geo.grid import to_degrees, transformer, unit_size
-from binmap_geo.readers.mask import Recipe
-from binmap_geo.readers.outlines import shortened
+from binmap_geo.geo.grid import to_degrees, transformer, unit_size
+from binmap_geo.geo.outlines import shortened
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.regions import Region, find_patches, region_of
 from binmap_geo.search.sites import Shape, Site
 from binmap_geo.units import Amount

@@ -14,12 +14,13 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.segments import wholly_inside, window_around
 from binmap_geo.errors import DataError, warn
-from binmap_geo.grid import Grid
+from binmap_geo.geo.crs import check_both_or_neither
+from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.layer import Layer, polygons_only
+from binmap_geo.geo.outlines import outline
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.readers.crs import check_both_or_neither
-from binmap_geo.readers.layers import Layer, polygons_only, read_layer
-from binmap_geo.readers.mask import Recipe
-from binmap_geo.readers.outlines import outline
+from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.units import Amount
 

@@ -13,8 +13,8 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.pool import in_order
 from binmap_geo.core.rectangle import Limits
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.readers.mask import Recipe
 from binmap_geo.search.goals import Blocks, Wishes
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, patches_on_plane

@@ -10,8 +10,8 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.runs import black_spans
 from binmap_geo.core.segments import mark_enclosed, window_around
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.readers.mask import Recipe
 from binmap_geo.search.fit import Footprint, coverage, place_all
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, patches_on_plane

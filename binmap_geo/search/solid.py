@@ -11,7 +11,7 @@ from binmap_geo.core.board import Board, any_within, runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, best_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.spacing import spread
-from binmap_geo.grid import Grid
+from binmap_geo.geo.grid import Grid
 from binmap_geo.runners.threads import Runner, suitable
 from binmap_geo.search.goals import Goal, Wishes
 from binmap_geo.search.regions import Region

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from binmap_geo.errors import warn
-from binmap_geo.readers.info import values_held
+from binmap_geo.readers.rasters.info import values_held
 from binmap_geo.runners.threads import Runner
 
 

@@ -13,7 +13,7 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel, wide
-from binmap_geo.readers.raster import small_cache
+from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.results import Raster
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar

@@ -11,7 +11,7 @@ import shapely
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import OptionError
-from binmap_geo.grid import Bounds, Grid, metres_per_unit
+from binmap_geo.geo.grid import Bounds, Grid, metres_per_unit
 from binmap_geo.results import ABOUT
 from binmap_geo.units import show_area, show_length
 from binmap_geo.writers.files import check_file, output_path, publish, staging

@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
-from binmap_geo.grid import unit_size
+from binmap_geo.geo.grid import unit_size
 from binmap_geo.results import ABOUT, Features
 from binmap_geo.version import __version__
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging

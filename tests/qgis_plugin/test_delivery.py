@@ -9,9 +9,9 @@ from helpers import ROOT, refused, run
 
 import binmap_geo as bg
 from binmap_geo.cli import binmap
+from binmap_geo.cli.plugin import find_profiles
 from binmap_geo.qgis_plugin import engine
 from binmap_geo.qgis_plugin.options import ALGORITHMS
-from binmap_geo.writers.plugin import find_profiles
 
 
 def test_the_plugin_has_every_command_and_the_same_version():

@@ -11,10 +11,10 @@ from pyproj.exceptions import CRSError
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason
-from binmap_geo.grid import Grid, unit_size
-from binmap_geo.readers.band import Band, usable_type
-from binmap_geo.readers.conventions import X_NAMES, Y_NAMES, even_axis, heed_missing_values
-from binmap_geo.readers.crs import Fallback
+from binmap_geo.geo.crs import Fallback
+from binmap_geo.geo.grid import Grid, unit_size
+from binmap_geo.readers.rasters.band import Band, usable_type
+from binmap_geo.readers.rasters.conventions import X_NAMES, Y_NAMES, even_axis, heed_missing_values
 
 
 def _one_band(array: Any, index: int | None, name: str) -> Any:

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from binmap_geo.core.buffers import blank_states
 from binmap_geo.core.cells import NODATA, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.overlay import overlay
 from binmap_geo.core.segments import ON_EDGE
-from binmap_geo.grid import Grid, transformer
-from binmap_geo.readers.band import Threshold
-from binmap_geo.readers.crs import same_crs
-from binmap_geo.readers.spare import blank_states
+from binmap_geo.geo.crs import same_crs
+from binmap_geo.geo.grid import Grid, transformer
+from binmap_geo.mask.threshold import Threshold
 
 _TILE = (256, 2048)
 _MOST_SOURCE_CELLS = 1 << 24

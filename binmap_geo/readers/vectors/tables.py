@@ -16,7 +16,7 @@ import shapely
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason, warn
 from binmap_geo.readers.names import Name
-from binmap_geo.readers.numbers import MISSING, read_numbers
+from binmap_geo.readers.vectors.numbers import MISSING, read_numbers
 
 _HEADER_WITHIN = 100  # Lines.
 _LON, _LAT = "lon|long|lng|longitude", "lat|latitude"

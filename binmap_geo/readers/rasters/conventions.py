@@ -9,8 +9,8 @@ import numpy as np
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError
-from binmap_geo.readers.band import Band
-from binmap_geo.readers.datasets import NotARaster, open_dataset
+from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.datasets import NotARaster, open_dataset
 
 X_NAMES = {"x", "lon", "longitude", "easting"}
 Y_NAMES = {"y", "lat", "latitude", "northing"}

@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
-from binmap_geo.grid import crs_name, full_turn, to_degrees
+from binmap_geo.geo.grid import crs_name, full_turn, to_degrees
 
 
 def parse_crs(given: Any, option: str) -> CRS | None:

@@ -8,9 +8,10 @@ from pyproj import CRS
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, log, warn
-from binmap_geo.grid import crs_name, transformer
-from binmap_geo.readers.crs import Fallback, local_crs, same_crs
-from binmap_geo.readers.layers import read_layer, single_parts
+from binmap_geo.geo.crs import Fallback, local_crs, same_crs
+from binmap_geo.geo.grid import crs_name, transformer
+from binmap_geo.geo.layer import single_parts
+from binmap_geo.readers.vectors.layers import read_layer
 
 MAX_POINTS = 50_000_000
 

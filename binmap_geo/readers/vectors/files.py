@@ -2,22 +2,8 @@
 
 import glob
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from xml.etree import ElementTree
-
-from binmap_geo.readers.datasets import NotARaster, open_dataset
-
-
-def raster_files(listed: Iterable[str]) -> tuple[str, ...]:
-    """GDAL lists a mosaic's sources, but not those of a mosaic among them."""
-    files = list(dict.fromkeys(map(os.path.abspath, listed)))
-    for file in files:
-        if file.lower().endswith(".vrt"):
-            with suppress(NotARaster), open_dataset(file, file) as mosaic:
-                seen = set(files)
-                files += [new for new in map(os.path.abspath, mosaic.files) if new not in seen]
-    return tuple(files)
 
 
 def vector_files(path: str, depth: int = 8) -> tuple[str, ...]:

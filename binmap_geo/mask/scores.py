@@ -8,8 +8,8 @@ from rasterio.warp import Resampling, reproject
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify
-from binmap_geo.readers.band import Threshold
-from binmap_geo.readers.regrid import Regridded
+from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.threshold import Threshold
 
 
 class Scores:

@@ -5,18 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from affine import Affine
-from pyproj import CRS
 
 from binmap_geo.core.cells import CALL_CELLS, SUITABLE, Window, count_states
 from binmap_geo.core.components import specks
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.spacing import set_back
-from binmap_geo.grid import Grid
-from binmap_geo.readers.band import Band
-from binmap_geo.readers.crs import Fallback
-from binmap_geo.readers.steps import Source, Step
+from binmap_geo.geo.crs import Fallback
+from binmap_geo.geo.grid import Grid
+from binmap_geo.mask.steps import Source, Step
+from binmap_geo.readers.rasters.band import Band
 from binmap_geo.units import Amount
 
 
@@ -137,34 +135,3 @@ class Recipe:
     def close(self) -> None:
         for band in self.bands:
             band.close()
-
-
-class Mask:
-    """Suitable cells, read only when a search needs them. `read_mask` makes one."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._recipe.window.rows, self._recipe.window.cols
-
-    @property
-    def transform(self) -> Affine:
-        return self._recipe.grid.part(self._recipe.window).transform
-
-    @property
-    def crs(self) -> CRS | None:
-        return self._recipe.grid.crs
-
-    def to_array(self) -> Array:
-        """The whole mask in memory: True where a cell is suitable."""
-        recipe = self._recipe
-        try:
-            return np.concatenate([recipe.read(strip)[0] == SUITABLE for strip in recipe.strips()])
-        finally:
-            recipe.close()
-
-    def __repr__(self) -> str:
-        rules = " ".join(self._recipe.labels)
-        return f"<Mask of {self._recipe.name}, {self.shape[0]}×{self.shape[1]} cells: {rules}>"

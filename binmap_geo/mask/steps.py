@@ -10,9 +10,9 @@ from binmap_geo.core.cells import Window, add_nodata, bar, intersect
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.segments import ON_EDGE, mark_enclosed, mark_near, wholly_inside
-from binmap_geo.grid import Grid
-from binmap_geo.readers.layers import Layer, merged
-from binmap_geo.readers.outlines import outline, shortened
+from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.layer import Layer, merged
+from binmap_geo.geo.outlines import outline, shortened
 from binmap_geo.units import Amount
 
 

@@ -3,6 +3,7 @@
 import os
 import threading
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -104,3 +105,14 @@ def choose_variable(path: str, shown: str, wanted: str | None) -> str:
         f"{shown} holds the variables {', '.join(variables)}. "
         f'Choose one: "{shown.split("|")[0]}|layername={next(iter(variables))}".'
     )
+
+
+def raster_files(listed: Iterable[str]) -> tuple[str, ...]:
+    """GDAL lists a mosaic's sources, but not those of a mosaic among them."""
+    files = list(dict.fromkeys(map(os.path.abspath, listed)))
+    for file in files:
+        if file.lower().endswith(".vrt"):
+            with suppress(NotARaster), open_dataset(file, file) as mosaic:
+                seen = set(files)
+                files += [new for new in map(os.path.abspath, mosaic.files) if new not in seen]
+    return tuple(files)

@@ -11,10 +11,10 @@ from pyproj import CRS
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError
-from binmap_geo.grid import Grid, crs_name, full_turn, transformer, unit_size
-from binmap_geo.readers.clipping import cut_at_seam, near_grid
-from binmap_geo.readers.crs import same_crs
-from binmap_geo.readers.layers import Layer, single_parts
+from binmap_geo.geo.clipping import cut_at_seam, near_grid
+from binmap_geo.geo.crs import same_crs
+from binmap_geo.geo.grid import Grid, crs_name, full_turn, transformer, unit_size
+from binmap_geo.geo.layer import Layer, single_parts
 
 _ERROR = 0.002  # Cells that a reprojected edge may stray from its true, curved course.
 _HALVINGS = 28

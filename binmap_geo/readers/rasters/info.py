@@ -8,12 +8,12 @@ import numpy as np
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel
 from binmap_geo.errors import warn
-from binmap_geo.grid import crs_name
+from binmap_geo.geo.crs import Fallback, parse_crs
+from binmap_geo.geo.grid import crs_name
 from binmap_geo.progress import track
-from binmap_geo.readers.band import Band
-from binmap_geo.readers.crs import Fallback, parse_crs
-from binmap_geo.readers.raster import small_cache
-from binmap_geo.readers.sources import open_band
+from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.gdal import small_cache
+from binmap_geo.readers.rasters.sources import open_band
 
 MAX_CLASSES = 256
 PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 99, 100)

@@ -12,25 +12,25 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import RasterioError
 
+from binmap_geo.core.buffers import release_spares
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason
-from binmap_geo.grid import Grid
-from binmap_geo.readers.band import Band, usable_type
-from binmap_geo.readers.classes import Column, class_columns
-from binmap_geo.readers.conventions import check_netcdf_axes, heed_missing_values
-from binmap_geo.readers.crs import Fallback
-from binmap_geo.readers.datasets import (
+from binmap_geo.geo.crs import Fallback
+from binmap_geo.geo.grid import Grid
+from binmap_geo.readers.names import parse_name
+from binmap_geo.readers.rasters.band import Band, usable_type
+from binmap_geo.readers.rasters.classes import Column, class_columns
+from binmap_geo.readers.rasters.conventions import check_netcdf_axes, heed_missing_values
+from binmap_geo.readers.rasters.datasets import (
     block_shape,
     check_length,
     choose_variable,
     open_dataset,
     own_crs,
+    raster_files,
     strict_gdal,
 )
-from binmap_geo.readers.files import raster_files
-from binmap_geo.readers.names import parse_name
-from binmap_geo.readers.spare import release_spares
 
 _CACHE = 48 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.

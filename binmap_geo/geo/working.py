@@ -13,9 +13,9 @@ from pyproj import CRS
 from binmap_geo import units
 from binmap_geo.core.cells import Window
 from binmap_geo.errors import DataError, OptionError, log
-from binmap_geo.grid import Bounds, Grid, crs_name, full_turn, metres_per_unit, transformer
-from binmap_geo.readers.crs import local_crs, same_crs
-from binmap_geo.readers.layers import Layer
+from binmap_geo.geo.crs import local_crs, same_crs
+from binmap_geo.geo.grid import Bounds, Grid, crs_name, full_turn, metres_per_unit, transformer
+from binmap_geo.geo.layer import Layer
 
 MAX_CELLS = 10**13  # In a raster's own grid.
 MAX_NEW_CELLS = 2 * 10**10  # In a grid made by --res, where a slip of the finger is likelier.

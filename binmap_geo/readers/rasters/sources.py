@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from binmap_geo.errors import OptionError
-from binmap_geo.readers.band import Band
-from binmap_geo.readers.crs import Fallback
-from binmap_geo.readers.memory import array_band, xarray_band
+from binmap_geo.geo.crs import Fallback
 from binmap_geo.readers.names import is_name
-from binmap_geo.readers.raster import DatasetBand, FileBand
+from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
+from binmap_geo.readers.rasters.memory import array_band, xarray_band
 
 
 def open_band(

@@ -2,21 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from binmap_geo.core.cells import CALL_CELLS, NODATA, Window
+from binmap_geo.core.cells import CALL_CELLS, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify, holds
 from binmap_geo.errors import DataError, OptionError
-from binmap_geo.grid import Grid
-from binmap_geo.readers.classes import Column
-from binmap_geo.readers.rules import Rule, Term, intervals, parse_rule
-from binmap_geo.readers.spare import blank_states
+from binmap_geo.geo.grid import Grid
+from binmap_geo.readers.rasters.classes import Column
+from binmap_geo.readers.rasters.conditions import Rule, Term, intervals, parse_rule
 
 # Values that nearly always mean "no data", declared or not.
 _SENTINELS = (-9999, -32767, -32768, -99999, -3.4028234663852886e38, -3.4e38, 9.969209968386869e36)
@@ -147,24 +145,3 @@ class Band(ABC):
         states = np.empty(values.shape, np.uint8)
         classify(values, self.missing[:0], self.missing, states, 0)
         return values, (states == 0) if masked is None else (states == 0) & ~masked
-
-
-@dataclass(frozen=True, eq=False)
-class Threshold:
-    """A band and a rule: cell states on the band's own grid."""
-
-    band: Band
-    passing: Array
-
-    def states(self, window: Window, notes: set[str]) -> Array:
-        out = blank_states(window.rows, window.cols)
-        if window.clipped(self.band.grid.whole) != window:
-            out[:] = NODATA
-        for chunk, (rows, cols) in self.band.placed_chunks(window):
-            values, masked = self.band.read(chunk)
-            classify(values, self.passing, self.band.missing, out[rows], cols.start)
-            if masked is not None:
-                out[rows, cols][masked] = NODATA
-                values = values[~masked][None] if self.band.suspects.size else values
-            notes |= self.band.sentinel_warnings(values)
-        return out

@@ -7,17 +7,20 @@ from typing import Any
 from binmap_geo import units
 from binmap_geo.core.cells import Window
 from binmap_geo.errors import DataError, OptionError, warn
-from binmap_geo.grid import Grid
-from binmap_geo.readers.band import Band, Threshold
-from binmap_geo.readers.crs import Fallback, check_both_or_neither, parse_crs
-from binmap_geo.readers.datasets import NotARaster
-from binmap_geo.readers.layers import Layer, polygons_only, read_layer, repaired
-from binmap_geo.readers.mask import Mask, Recipe
+from binmap_geo.geo.crs import Fallback, check_both_or_neither, parse_crs
+from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.layer import Layer, polygons_only, repaired
+from binmap_geo.geo.working import working_grid
+from binmap_geo.mask.mask import Mask
+from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.steps import And, Avoid, Source, Step, Within
+from binmap_geo.mask.threshold import Threshold
 from binmap_geo.readers.names import split_distance
-from binmap_geo.readers.regrid import Regridded
-from binmap_geo.readers.sources import open_band
-from binmap_geo.readers.steps import And, Avoid, Source, Step, Within
-from binmap_geo.readers.working import working_grid
+from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.datasets import NotARaster
+from binmap_geo.readers.rasters.sources import open_band
+from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import plain_options
 
 MAX_SETBACK_CELLS = 20_000

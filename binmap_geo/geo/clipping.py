@@ -8,9 +8,9 @@ from pyproj import CRS
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.grid import Bounds, Grid, full_turn, horizontal, transformer, x_period
-from binmap_geo.readers.crs import same_crs
-from binmap_geo.readers.layers import Layer
+from binmap_geo.geo.crs import same_crs
+from binmap_geo.geo.grid import Bounds, Grid, full_turn, horizontal, transformer, x_period
+from binmap_geo.geo.layer import Layer
 
 
 def _unbroken(points: Array) -> bool:

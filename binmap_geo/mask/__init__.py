@@ -1,0 +1,1 @@
+"""Rules, and the Mask that applies them."""

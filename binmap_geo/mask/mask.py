@@ -1,0 +1,40 @@
+"""The public face of a mask."""
+
+import numpy as np
+from affine import Affine
+from pyproj import CRS
+
+from binmap_geo.core.cells import SUITABLE
+from binmap_geo.core.jit import Array
+from binmap_geo.mask.recipe import Recipe
+
+
+class Mask:
+    """Suitable cells, read only when a search needs them. `read_mask` makes one."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._recipe.window.rows, self._recipe.window.cols
+
+    @property
+    def transform(self) -> Affine:
+        return self._recipe.grid.part(self._recipe.window).transform
+
+    @property
+    def crs(self) -> CRS | None:
+        return self._recipe.grid.crs
+
+    def to_array(self) -> Array:
+        """The whole mask in memory: True where a cell is suitable."""
+        recipe = self._recipe
+        try:
+            return np.concatenate([recipe.read(strip)[0] == SUITABLE for strip in recipe.strips()])
+        finally:
+            recipe.close()
+
+    def __repr__(self) -> str:
+        rules = " ".join(self._recipe.labels)
+        return f"<Mask of {self._recipe.name}, {self.shape[0]}×{self.shape[1]} cells: {rules}>"

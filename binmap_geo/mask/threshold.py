@@ -1,0 +1,30 @@
+"""A field and a condition, as cell states."""
+
+from dataclasses import dataclass
+
+from binmap_geo.core.buffers import blank_states
+from binmap_geo.core.cells import NODATA, Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.threshold import classify
+from binmap_geo.readers.rasters.band import Band
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    """A band and a rule: cell states on the band's own grid."""
+
+    band: Band
+    passing: Array
+
+    def states(self, window: Window, notes: set[str]) -> Array:
+        out = blank_states(window.rows, window.cols)
+        if window.clipped(self.band.grid.whole) != window:
+            out[:] = NODATA
+        for chunk, (rows, cols) in self.band.placed_chunks(window):
+            values, masked = self.band.read(chunk)
+            classify(values, self.passing, self.band.missing, out[rows], cols.start)
+            if masked is not None:
+                out[rows, cols][masked] = NODATA
+                values = values[~masked][None] if self.band.suspects.size else values
+            notes |= self.band.sentinel_warnings(values)
+        return out

@@ -1,0 +1,1 @@
+"""Raster files, arrays and their conventions, as fields."""

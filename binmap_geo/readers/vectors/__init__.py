@@ -1,0 +1,1 @@
+"""Layers and tables, as features with attributes."""
