@@ -14,9 +14,9 @@ from commands import TILE
 from measure import BINMAP, WORK, duration, heading, real_file, row
 
 import binmap_geo as bg
-from binmap_geo.core.board import strip_ends
+from binmap_geo.core.bands import strip_ends
 from binmap_geo.runners.threads import suitable
-from binmap_geo.search.goals import Wishes, rectangle_goal
+from binmap_geo.search.goals import Selection, rectangle_goal
 
 ACROSS, DOWN = 2, 4
 
@@ -58,7 +58,7 @@ def watched(command: list[Any]) -> tuple[str, str]:
 def cost_of_a_strip(mosaic: Path) -> None:
     """Both passes of `rectangle` over the first row of tiles, on one thread."""
     recipe = bg.read_mask(mosaic, where=80)._recipe
-    goal = rectangle_goal(recipe, Wishes(1), (1.0, float("inf")))
+    goal = rectangle_goal(recipe, Selection(1), (1.0, float("inf")))
     strips = recipe.strips()[: len(recipe.strips()) // DOWN]
     start = time.perf_counter()
     for strip in strips:

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import binmap_geo as bg
 from binmap_geo.cli import binmap
-from binmap_geo.core import board, cells
+from binmap_geo.core import bands, cells
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -60,7 +60,7 @@ def cut(rows, cols):
     """Kernels get `rows` rows a call, and stored masks have bands of that height."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cells, "CALL_CELLS", rows * cols)
-        patch.setattr(board, "BAND_ROWS", rows)
+        patch.setattr(bands, "BAND_ROWS", rows)
         yield
 
 

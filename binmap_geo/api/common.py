@@ -13,7 +13,7 @@ from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import ABOUT, MAX_FEATURES, origin
 from binmap_geo.runners.threads import Runner, suitable
-from binmap_geo.search.goals import Wishes
+from binmap_geo.search.goals import Selection
 from binmap_geo.search.regions import Region, Regions, patch_regions, read_zones, zone_regions
 from binmap_geo.search.sites import Site, site_frame, with_zones
 from binmap_geo.search.summary import summarise
@@ -39,18 +39,18 @@ def refuse_on_cluster(scheduler: Any, **others: Any) -> None:
         refuse_with("--scheduler", "that runs on one machine only", **others)
 
 
-def parse_wishes(options: dict[str, Any], cells: bool, default_top: int = 1) -> Wishes:
+def parse_selection(options: dict[str, Any], cells: bool, default_top: int = 1) -> Selection:
     top, spacing, side, area = map(options.get, ("top", "spacing", "min_side", "min_area"))
     gap = units.length(spacing or 0, "--spacing", cells, zero=True)
-    wishes = Wishes(
+    selection = Selection(
         default_top if top is None else units.count(top, "--top", MAX_FEATURES),
         gap if gap.value else None,
         None if side is None else units.length(side, "--min-side", cells),
         None if area is None else units.area(area, "--min-area", cells),
     )
-    if wishes.spacing and wishes.top == 1:
+    if selection.spacing and selection.top == 1:
         warn("--spacing changes nothing for a single site. Ask for more with --top.")
-    return wishes
+    return selection
 
 
 def warn_if_short(groups: list[list[Site]], top: int | None, what: str | None, why: str) -> None:
@@ -72,7 +72,7 @@ class Request:
     layer: str
     recipe: Recipe
     options: dict[str, Any]
-    wishes: Wishes
+    selection: Selection
     zones: Layer | None
 
     @classmethod
@@ -80,14 +80,14 @@ class Request:
         """`arguments` are the public function's own, by name."""
         options = dict(arguments)
         recipe = recipe_of(options.pop("mask"))
-        wishes = parse_wishes(options, recipe.cells, top)
-        for amount in filter(None, wishes[1:]):
+        selection = parse_selection(options, recipe.cells, top)
+        for amount in filter(None, selection[1:]):
             recipe.grid.metric_for(amount)
         zones = None
         if options.get("per_zone") is not None:
             refuse_with("--per-zone", "choose one", per_patch=options["per_patch"])
             zones = read_zones(options["per_zone"], recipe)
-        return cls(command, layer, recipe, options, wishes, zones)
+        return cls(command, layer, recipe, options, selection, zones)
 
     @property
     def inputs(self) -> list[str]:
@@ -109,7 +109,7 @@ class Request:
         if self.zones:
             regions = zone_regions(self.zones, self.recipe, whole)
         elif self.split:
-            regions = patch_regions(whole, self.recipe.grid, self.wishes.min_area)
+            regions = patch_regions(whole, self.recipe.grid, self.selection.min_area)
         groups: list[list[Site]] = [[]] * regions.total
         total = 0
         for k, region in regions.worth_searching:

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from binmap_geo import units
-from binmap_geo.api.common import Quantity, parse_wishes, warn_if_short
+from binmap_geo.api.common import Quantity, parse_selection, warn_if_short
 from binmap_geo.api.shapes import largest_rectangles
 from binmap_geo.core.empty import BoxLimits, empty_rectangles
 from binmap_geo.errors import DataError, OptionError, log, warn
@@ -21,7 +21,7 @@ from binmap_geo.mask.build import read_mask
 from binmap_geo.readers.vectors.layers import layer_files, read_layer
 from binmap_geo.readers.vectors.points import Points, read_points
 from binmap_geo.results import ABOUT, origin
-from binmap_geo.search.goals import Wishes
+from binmap_geo.search.goals import Selection
 from binmap_geo.search.sites import FIELDS, Shape, Site, site_frame
 
 if TYPE_CHECKING:
@@ -50,12 +50,12 @@ def _domain(points: Points, bounds: Sequence[float] | None) -> Bounds:
 
 
 def _exact(
-    points: Points, domain: Bounds, wishes: Wishes, aspect: tuple[float, float]
+    points: Points, domain: Bounds, selection: Selection, aspect: tuple[float, float]
 ) -> list[Site]:
     unit = unit_size(points.crs) if points.crs else 1.0
-    spacing, side, area = (amount.value if amount else 0 for amount in wishes[1:])
+    spacing, side, area = (amount.value if amount else 0 for amount in selection[1:])
     limits = BoxLimits(side / unit, area / unit**2, *aspect)
-    boxes = empty_rectangles(points.xy, domain, limits, wishes.top, spacing / unit)
+    boxes = empty_rectangles(points.xy, domain, limits, selection.top, spacing / unit)
     metres = unit if points.crs else math.nan
     return [
         Site(
@@ -136,18 +136,18 @@ def largest_empty_rectangles(
     `points` is a vector file, a table or a GeoDataFrame. `within` is polygons, or "hull".
     """
     options = dict(locals())
-    wishes, ratios = parse_wishes(options, cells=False), units.aspect(aspect)
+    selection, ratios = parse_selection(options, cells=False), units.aspect(aspect)
     if res is not None and within is None:
         raise OptionError("--res is for --within. Without that, the answer is exact.")
     fallback = Fallback(parse_crs(src_crs, "--src-crs"))
     found = read_points(points, fallback, parse_crs(crs, "--crs"), x, y)
-    for amount in filter(None, wishes[1:]):
+    for amount in filter(None, selection[1:]):
         if amount.in_cells:
             raise OptionError(f"{amount.said}: points have no cells. Use a unit such as m.")
         if found.crs is None and not re.fullmatch(rf"\S+ +{units.NUMBER}", amount.said):
             raise OptionError(f"{amount.said} needs a CRS. Give --src-crs, or a bare number.")
     if within is None:
-        groups = [_exact(found, _domain(found, bounds), wishes, ratios)]
+        groups = [_exact(found, _domain(found, bounds), selection, ratios)]
         warn_if_short(groups, top, None, "no gap has that size and shape")
         sites, _ = site_frame(groups, "empty_rectangles", None, found.crs)
     else:

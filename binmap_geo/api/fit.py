@@ -7,7 +7,8 @@ import numpy as np
 
 from binmap_geo import units
 from binmap_geo.api.common import Quantity, Request
-from binmap_geo.core.board import Bitmap, Board
+from binmap_geo.core.bands import BandedMask
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import NODATA, Window, counter_type
 from binmap_geo.core.jit import Array
 from binmap_geo.mask.mask import Mask
@@ -48,7 +49,7 @@ def fit_footprints(
     """As many placements of `size` as fit, or the first `top`. By default they lie either way
     along the grid. `map` names a GeoTIFF of all the ground that the footprint could cover."""
     request = Request.of("fit", "placements", locals(), top=MAX_FEATURES + 1)
-    recipe, (most, gap, _, _) = request.recipe, request.wishes
+    recipe, (most, gap, _, _) = request.recipe, request.selection
     sides, direction = units.size(size, recipe.cells), units.angle(angle)
     turns = quarter_turns(direction, recipe)
     ways = (False, True) if direction in (None, "any") else (turns == 1,)
@@ -58,11 +59,11 @@ def fit_footprints(
     covered = Bitmap(recipe.window) if path else None
 
     def along_grid(region: Region) -> list[Site]:
-        board = Board(region.window, region.strips(), counter_type(recipe.grid.rows))
+        banded = BandedMask(region.window, region.strips(), counter_type(recipe.grid.rows))
         if covered:
-            for strip, cells in coverage(board, footprint):
+            for strip, cells in coverage(banded, footprint):
                 covered.write(strip, covered.read(strip) | cells)
-        return place_all(board, footprint, *spaced, most)
+        return place_all(banded, footprint, *spaced, most)
 
     def turned(region: Region) -> list[Site]:
         if direction != "any":

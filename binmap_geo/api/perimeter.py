@@ -42,7 +42,7 @@ def best_perimeter(
         refuse_with("--weights", "each sets the scores", baseline=baseline)
     if not math.isfinite(baseline or 0):
         raise OptionError(f"--baseline {baseline} must be a finite number.")
-    least = request.wishes.min_side
+    least = request.selection.min_side
     most = None if max_side is None else units.length(max_side, "--max-side", recipe.cells)
     if least and most and least.in_cells == most.in_cells and least.value > most.value:
         raise OptionError(f"{least.said} is more than {most.said}.")

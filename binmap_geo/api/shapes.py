@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def _check_cluster(request: Request, **others: Any) -> None:
     refuse_on_cluster(
         request.options["scheduler"],
-        top=request.wishes.top > 1,
+        top=request.selection.top > 1,
         per_zone=request.zones,
         per_patch=request.options["per_patch"],
         **others,
@@ -34,22 +34,22 @@ def _check_cluster(request: Request, **others: Any) -> None:
 
 def _solid(request: Request, runner: Runner, goal: Goal) -> list[list[Site]]:
     if runner.remote:
-        return [pick_on_cluster(runner, goal, request.wishes)]
-    pick = partial(pick_solid, goal=goal, wishes=request.wishes, grid=request.recipe.grid)
+        return [pick_on_cluster(runner, goal, request.selection)]
+    pick = partial(pick_solid, goal=goal, selection=request.selection, grid=request.recipe.grid)
     return request.each_region(runner, pick)
 
 
 def _of_pattern(request: Request, runner: Runner, goal: Goal, pattern: Pattern) -> list[list[Site]]:
-    wishes = request.wishes
+    selection = request.selection
     if pattern == "solid":
         return _solid(request, runner, goal)
     refuse_with("a pattern", "patches have no white cells", per_patch=request.options["per_patch"])
-    if wishes.top == 1 and not request.split:
-        return [patterned.pick_pattern(runner, pattern, goal, wishes)]
+    if selection.top == 1 and not request.split:
+        return [patterned.pick_pattern(runner, pattern, goal, selection)]
     usable, black = patterned.usable_ground(runner)
 
     def pick(region: Region) -> list[Site]:
-        return patterned.pick_patterns(region, black, pattern, goal, wishes, request.recipe.grid)
+        return patterned.pick_patterns(region, black, pattern, goal, selection, request.recipe.grid)
 
     return request.each_region(runner, pick, usable)
 
@@ -80,7 +80,7 @@ def largest_squares(
     _check_cluster(request, pattern=not solid, all=all, map=map)
     if all:
         why = "it lists every maximal solid square"
-        refuse_with("--all", why, top=top, spacing=request.wishes.spacing, pattern=not solid)
+        refuse_with("--all", why, top=top, spacing=request.selection.spacing, pattern=not solid)
     path = None if map is None else check_raster(map, overwrite, request.inputs)
     if all or path or not solid:
         goals.warn_unless_square(recipe, "With --pattern, --all or --map, squares are")
@@ -88,7 +88,7 @@ def largest_squares(
     with running(recipe, threads, scheduler) as runner:
         if all:
             pick = partial(
-                patterned.all_squares, goal=goal, wishes=request.wishes, grid=recipe.grid
+                patterned.all_squares, goal=goal, selection=request.selection, grid=recipe.grid
             )
             groups = request.each_region(runner, pick)
         else:
@@ -146,15 +146,15 @@ def largest_rectangles(
 ) -> "GeoDataFrame":
     """The rectangle of largest area, or the `top` few: along the grid, or at `angle` (or "any")."""
     request = Request.of("rectangle", "rectangles", locals())
-    recipe, wishes = request.recipe, request.wishes
+    recipe, selection = request.recipe, request.selection
     ratios, direction = goals.reachable_aspect(units.aspect(aspect), recipe), units.angle(angle)
     turns = quarter_turns(direction, recipe)
     _check_cluster(request, angle=turns is None)
-    goal = goals.rectangle_goal(recipe, wishes, ratios)
+    goal = goals.rectangle_goal(recipe, selection, ratios)
 
     def pick_turned(region: Region) -> list[Site]:
         degrees = None if direction == "any" else float(direction or 0)
-        return pick_rotated(region, recipe, goal, wishes, degrees, runner.threads)
+        return pick_rotated(region, recipe, goal, selection, degrees, runner.threads)
 
     with running(recipe, threads, scheduler) as runner:
         if turns is None:

@@ -154,7 +154,7 @@ def max_perimeter_rectangle(
 
 
 def nesting_levels(a: ArrayLike, connectivity: int = 4) -> Array:
-    """Each cell's level: 1 for white that reaches the frame, 2 for black that touches it, ...
+    """Each cell's level: 1 for zeros that reach the frame, 2 for a patch that touches those, ...
 
     >>> nesting_levels([[1, 1, 1], [1, 0, 1], [1, 1, 1]]).tolist()
     [[2, 2, 2], [2, 3, 2], [2, 2, 2]]

@@ -8,7 +8,7 @@ import numpy as np
 from binmap_geo.core.jit import Array
 
 _LARGE = 1 << 22  # Bytes.
-_spare: deque[Array] = deque(maxlen=3)
+_idle: deque[Array] = deque(maxlen=3)
 
 
 def blank_states(rows: int, cols: int) -> Array:
@@ -17,14 +17,14 @@ def blank_states(rows: int, cols: int) -> Array:
     if size < _LARGE:
         return np.empty((rows, cols), np.uint8)
     try:
-        memory = _spare.pop()
+        memory = _idle.pop()
     except IndexError:
         memory = np.empty(0, np.uint8)
     memory = memory if memory.size >= size else np.empty(size, np.uint8)
     lent = np.frombuffer(memory.data, np.uint8, size)
-    weakref.finalize(lent, _spare.append, memory)
+    weakref.finalize(lent, _idle.append, memory)
     return lent.reshape(rows, cols)
 
 
-def release_spares() -> None:
-    _spare.clear()
+def release_buffers() -> None:
+    _idle.clear()

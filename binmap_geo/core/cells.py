@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.errors import OptionError
 
-# The states of a mask's cell. Patterns may hold WHITE cells, but never BARRED or NODATA ones.
-WHITE, SUITABLE, BARRED, NODATA = 0, 1, 2, 255
+# The states of a mask's cell. Patterns may hold UNSUITABLE cells, but never BARRED or NODATA ones.
+UNSUITABLE, SUITABLE, BARRED, NODATA = 0, 1, 2, 255
 
 # Kernels cannot be interrupted, so one call gets about this many cells.
 CALL_CELLS = 1 << 22
@@ -139,11 +139,11 @@ def add_nodata(states: Array, other: Array) -> None:
 
 @kernel
 def intersect(states: Array, other: Array) -> None:
-    """Make suitable cells white where the other mask is."""
+    """Make cells unsuitable where the other mask is."""
     for i in range(len(states)):
         row, beside = states[i], other[i]
         for j in range(row.size):
-            row[j] ^= np.uint8((row[j] == SUITABLE) & (beside[j] == WHITE))
+            row[j] ^= np.uint8((row[j] == SUITABLE) & (beside[j] == UNSUITABLE))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Every black component as its runs, numbered in reading order."""
+"""Every component of suitable cells as its runs, numbered in reading order."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.cells import WHITE, Window
+from binmap_geo.core.cells import UNSUITABLE, Window
 from binmap_geo.core.jit import Array, kernel
 from binmap_geo.core.nesting import Nesting, Pieces, Seams
-from binmap_geo.core.runs import black_runs, black_spans
+from binmap_geo.core.runs import suitable_runs, suitable_spans
 
 
 class Part(NamedTuple):
@@ -19,13 +19,13 @@ class Part(NamedTuple):
     anchors: Array
     steps: Array
     parents: Array
-    spans: Array  # (row, first column, end column) of the black runs.
+    spans: Array  # (row, first column, end column) of the suitable runs.
     owners: Array  # Their pieces.
 
 
 def part_of(cells: Array, strip: Window, whole: Window, eight: bool) -> Part:
     pieces = Pieces(cells, eight, strip.row == whole.row, strip.bottom == whole.bottom)
-    spans, numbers = black_runs(pieces.runs, strip.row, strip.col)
+    spans, numbers = suitable_runs(pieces.runs, strip.row, strip.col)
     owners = pieces.labels[numbers]
     return Part(pieces.seams(), pieces.anchors, pieces.steps, pieces.parents, spans, owners)
 
@@ -54,7 +54,7 @@ class Grouped(NamedTuple):
 
 
 class Components:
-    """Arrays with one entry a black component. Component k has the id k + 1."""
+    """Arrays with one entry a suitable component. Component k has the id k + 1."""
 
     def __init__(self, parts: Iterable[Part], eight: bool) -> None:
         parts = list(parts)
@@ -80,11 +80,11 @@ class Components:
             numbered.append(numbers.astype(np.int32))
             count += int(new.sum())
         level, parent = np.concatenate(levels), np.concatenate(parents)
-        black = level % 2 == 0
-        ids = np.cumsum(black) * black
-        self.depth = level[black] // 2
-        self.parent_id = ids[parent[parent[black]]]  # 0 where there is none.
-        self.holes = np.bincount(parent[~black], minlength=count)[black]
+        suitable = level % 2 == 0
+        ids = np.cumsum(suitable) * suitable
+        self.depth = level[suitable] // 2
+        self.parent_id = ids[parent[parent[suitable]]]  # 0 where there is none.
+        self.holes = np.bincount(parent[~suitable], minlength=count)[suitable]
         self._runs = [(part.spans, part.owners) for part in parts]
         for (_, owners), numbers in zip(self._runs, numbered, strict=True):
             owners[:] = (ids[numbers] - 1)[owners]  # In place: there are tens of millions.
@@ -135,11 +135,11 @@ def boundary(strips: Iterable[Array], window: Window) -> Array:
     for cells in chain(strips, [np.zeros_like(above)]):
         upper = np.concatenate([above, cells[:-1]])
         offset = (top, window.col, window.col)
-        row, left, right = (black_spans(cells) + offset).T
+        row, left, right = (suitable_spans(cells) + offset).T
         edges += [(left, row + 1, left, row), (right, row, right, row + 1)]
-        row, left, right = (black_spans(cells > upper) + offset).T
+        row, left, right = (suitable_spans(cells > upper) + offset).T
         edges.append((left, row, right, row))
-        row, left, right = (black_spans(cells < upper) + offset).T
+        row, left, right = (suitable_spans(cells < upper) + offset).T
         edges.append((right, row, left, row))
         top, above = top + len(cells), cells[-1:]
     return np.concatenate([np.column_stack(edge) for edge in edges]).astype(float)
@@ -154,12 +154,12 @@ def specks(
     limit: float,
     wraps: bool,
 ) -> Array | None:
-    """The white cells of `core` whose component has an area under `limit`.
+    """The unsuitable cells of `core` whose component has an area under `limit`.
 
     `states` covers `window`. Returns None if that is too small to tell.
     """
-    pieces = Pieces(states == WHITE, True, False, False)
-    spans, numbers = black_runs(pieces.runs, window.row, window.col)
+    pieces = Pieces(states == UNSUITABLE, True, False, False)
+    spans, numbers = suitable_runs(pieces.runs, window.row, window.col)
     (rows, left, right), owners = spans.T, pieces.labels[numbers]
     small = np.bincount(owners, (right - left) * row_areas[rows], pieces.count) < limit
     in_core = (rows >= core.row) & (rows < core.bottom) & (left < core.right) & (right > core.col)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binmap_geo.core.board import runs_around, strip_ends
+from binmap_geo.core.bands import runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, as_cells, as_grid
 from binmap_geo.core.columns import advance, kept, runs_down
 from binmap_geo.core.jit import Array, kernel, wide

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.cells import NODATA, WHITE, Window
+from binmap_geo.core.cells import NODATA, UNSUITABLE, Window
 from binmap_geo.core.jit import Array, inlined, kernel, wide
 
 Four = tuple[float, float, float, float]  # One coordinate of four corners, in order round them.
 
-# Faults add up: a sum of at least _MISSING holds a cell without data, and any other but 0 a white.
+# Faults add up. An unsuitable cell counts 1, and one without data this much.
 _MISSING = 1 << 32
 
 
@@ -60,7 +60,7 @@ def _sum_faults(source: Array, box: Window, sums: Array) -> None:
         for j in range(box.cols):
             col = np.uintp(box.col + j)
             state = source[row, col] if row < source.shape[0] and col < source.shape[1] else NODATA
-            along += wide(state == WHITE) + _MISSING * wide(state == NODATA)
+            along += wide(state == UNSUITABLE) + _MISSING * wide(state == NODATA)
             sums[np.uintp(i + 1), np.uintp(j + 1)] = sums[np.uintp(i), np.uintp(j + 1)] + along
 
 

@@ -1,7 +1,7 @@
 """Tables of sides for patterned squares and diamonds, built in and the user's own.
 
 The recurrences look down and to the right, so strips are taken from the bottom up. A cell that
-is neither white nor suitable counts as outside the grid.
+is barred or has no data counts as outside the grid.
 """
 
 import inspect
@@ -101,7 +101,7 @@ def _built_in(strip: Array, pattern: int, under: Array, state: Array) -> Array:
         beside = NODATA
         for j in range(n - 1, -1, -1):
             a = strip[i, j]
-            if pattern == _IDENTITY:  # Here `right` and `down` count white cells.
+            if pattern == _IDENTITY:  # Here `right` and `down` count unsuitable cells.
                 side = 1 + min(diagonal, right, down[j]) if a == SUITABLE else 0
                 right = right + 1 if a == 0 else 0
                 down[j] = down[j] + 1 if a == 0 else 0

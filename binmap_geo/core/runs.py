@@ -1,7 +1,7 @@
 """Rows as runs of one colour, and the connected pieces that the runs form.
 
-Every row is framed with white, so its runs alternate white, black, ..., white. A run is stored
-as the column where it ends, and the frame makes the last one end at `cols + 1`.
+Every row is framed with unsuitable ground, so its runs alternate, and the odd ones are suitable.
+A run is stored as the column where it ends, and the frame makes the last one end at `cols + 1`.
 """
 
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ def encode(cells: Array) -> Runs:
 
 
 @kernel
-def black_runs(runs: Runs, top: int, left: int) -> tuple[Array, Array]:
+def suitable_runs(runs: Runs, top: int, left: int) -> tuple[Array, Array]:
     """Their (row, first column, end column) spans, and their numbers among all the runs."""
     ends, starts, _ = runs
     count = (len(ends) - len(starts) + 1) // 2
@@ -72,9 +72,9 @@ def black_runs(runs: Runs, top: int, left: int) -> tuple[Array, Array]:
     return spans, numbers
 
 
-def black_spans(cells: Array) -> Array:
+def suitable_spans(cells: Array) -> Array:
     """(row, first column, end column) of each run of suitable cells."""
-    return black_runs(encode(cells), 0, 0)[0].astype(np.int64)
+    return suitable_runs(encode(cells), 0, 0)[0].astype(np.int64)
 
 
 @kernel
@@ -141,9 +141,9 @@ def _renumber(links: Array, labels: Array) -> int:
 
 @kernel
 def label(runs: Runs, eight: bool, framed_above: bool, framed_below: bool) -> tuple[Array, int]:
-    """Each run's piece, and the number of pieces. Piece 0 is the white that reaches the frame.
+    """Each run's piece, and the number of pieces. Piece 0 is the frame and what joins it.
 
-    Black joins by 8 neighbours if `eight` and by 4 otherwise. White does the opposite.
+    Suitable cells join by 8 neighbours if `eight` and by 4 otherwise. The rest do the opposite.
     """
     ends, starts, _ = runs
     labels = np.full(ends.size, -1, np.int32)

@@ -27,7 +27,9 @@ class Working(NamedTuple):
     grid: Grid
     window: Window
     corner: tuple[int, int] = (0, 0)
-    fence: Layer | None = None  # The bounds, where they do not follow the rows and columns.
+    bounds_polygon: Layer | None = (
+        None  # The bounds, where they do not follow the rows and columns.
+    )
 
 
 def _degrees(res: units.Quantity | None) -> float | None:
@@ -197,5 +199,7 @@ def working_grid(
     if rows * cols > limit or max(grid.rows, cols) > MAX_SIDE:
         raise _absurd(said, rows, cols, limit)
     if given and (grid.rotated or not same_crs(given_in, target)):
-        return working._replace(fence=Layer("--bounds", np.array([shapely.box(*given)]), given_in))
+        return working._replace(
+            bounds_polygon=Layer("--bounds", np.array([shapely.box(*given)]), given_in)
+        )
     return working

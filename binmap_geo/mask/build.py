@@ -17,8 +17,8 @@ from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.steps import And, Avoid, Source, Step, Within
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.readers.names import split_distance
-from binmap_geo.readers.rasters.band import Band
 from binmap_geo.readers.rasters.datasets import NotARaster
+from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.sources import open_band
 from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import plain_options
@@ -29,7 +29,7 @@ _MARGIN = 4 * MAX_SETBACK_CELLS  # Cells round a new grid that rules may look at
 
 def _first_input(
     source: Any, fallback: Fallback, bidx: int | None, transform: Any, nodata: Any
-) -> Band | Layer:
+) -> Field | Layer:
     if not hasattr(source, "geom_type"):
         try:
             return open_band(source, bidx, fallback, transform, nodata)
@@ -60,10 +60,10 @@ class _Builder:
     ) -> None:
         self.name, self.grid, self.window, self.reach = name, grid, window, reach
         self.cells, self.fallback = cells, fallback
-        self.bands: list[Band] = []
+        self.bands: list[Field] = []
         self.files: list[str] = []
 
-    def threshold(self, band: Band, rule: Any) -> Source:
+    def threshold(self, band: Field, rule: Any) -> Source:
         self.bands.append(band)
         self.files += band.files
         own = Threshold(band, band.passing(rule))

@@ -14,7 +14,7 @@ from binmap_geo.core.spacing import set_back
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.steps import Source, Step
-from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.field import Field
 from binmap_geo.units import Amount
 
 
@@ -45,7 +45,7 @@ class Recipe:
     setback: Amount | None
     fence: Step | None  # Applied last, because the edge of the search is no obstacle.
     fallback: Fallback  # Zones, which are read later, may need it too.
-    bands: tuple[Band, ...]
+    bands: tuple[Field, ...]
     files: tuple[str, ...]
     options: dict[str, Any]
     strip_rows: int = 0  # Chosen to suit the file, unless set.

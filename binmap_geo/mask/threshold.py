@@ -6,14 +6,14 @@ from binmap_geo.core.buffers import blank_states
 from binmap_geo.core.cells import NODATA, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify
-from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.field import Field
 
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
     """A band and a rule: cell states on the band's own grid."""
 
-    band: Band
+    band: Field
     passing: Array
 
     def states(self, window: Window, notes: set[str]) -> Array:

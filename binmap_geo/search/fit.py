@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.board import Board, column_extents
+from binmap_geo.core.bands import BandedMask
 from binmap_geo.core.cells import Window
 from binmap_geo.core.fit import cover, place
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.spacing import spread
-from binmap_geo.search.goals import block_spans
+from binmap_geo.core.spans import block_spans, column_extents
 from binmap_geo.search.sites import Site
 
 
@@ -37,11 +37,11 @@ class Footprint(NamedTuple):
         return np.stack(ways, axis=1)
 
 
-def _stretches(board: Board, footprint: Footprint) -> Iterator[tuple[int, Array, Array]]:
+def _stretches(banded: BandedMask, footprint: Footprint) -> Iterator[tuple[int, Array, Array]]:
     """Runs of rows with the same footprints: the top row, the runs down, and those footprints."""
-    for own in board.bands:
-        band = board.window._replace(row=own.window.row, rows=own.window.rows)
-        top, down, ways = band.row, board.runs_down(own), footprint.in_cells(band)
+    for own in banded.bands:
+        band = banded.window._replace(row=own.window.row, rows=own.window.rows)
+        top, down, ways = band.row, banded.runs_down(own), footprint.in_cells(band)
         (changes,) = np.nonzero((ways[1:] != ways[:-1]).any(axis=(1, 2)))
         for start, stop in pairwise([0, *(changes + 1).tolist(), band.rows]):
             yield top + start, down[start:stop], np.array(sorted(ways[start].tolist()))
@@ -75,12 +75,12 @@ def _shadowed(
 
 
 def place_all(
-    board: Board, footprint: Footprint, spacing: float, spacing_metric: Metric, most: int
+    banded: BandedMask, footprint: Footprint, spacing: float, spacing_metric: Metric, most: int
 ) -> list[Site]:
-    window = board.window
+    window = banded.window
     free_from = np.zeros(window.cols, np.int64)
     sites: list[Site] = []
-    for start, stretch, ways in _stretches(board, footprint):
+    for start, stretch, ways in _stretches(banded, footprint):
         sizes = ways.tolist()
         for top, down, shadows in _shadowed(start, stretch, ways, spacing, spacing_metric):
             out = np.empty((min(most - len(sites), down.size), 3), np.int64)
@@ -92,9 +92,9 @@ def place_all(
     return sites
 
 
-def coverage(board: Board, footprint: Footprint) -> Iterator[tuple[Window, Array]]:
+def coverage(banded: BandedMask, footprint: Footprint) -> Iterator[tuple[Window, Array]]:
     """The cells that the footprint could cover, wherever it is put."""
-    window = board.window
+    window = banded.window
     covered_to = np.zeros(window.cols, np.int64)
-    for top, down, ways in _stretches(board, footprint):
+    for top, down, ways in _stretches(banded, footprint):
         yield window._replace(row=top, rows=len(down)), cover(down, top, ways, covered_to)

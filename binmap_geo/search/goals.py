@@ -12,6 +12,7 @@ from binmap_geo.core.diamond import diamond_in_strip, scan_diamonds
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.rectangle import Limits, scan_rectangles
+from binmap_geo.core.spans import block_spans, diamond_spans, span_area
 from binmap_geo.core.square import scan_squares
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.geo.grid import Grid
@@ -21,31 +22,13 @@ from binmap_geo.units import Amount
 SQUARE_ENOUGH = 1.01
 
 
-class Wishes(NamedTuple):
+class Selection(NamedTuple):
     """The site options, parsed."""
 
     top: int
     spacing: Amount | None = None
     min_side: Amount | None = None
     min_area: Amount | None = None
-
-
-def block_spans(window: Window) -> Array:
-    spans = np.empty((window.rows, 3), np.int64)
-    spans[:] = 0, window.col, window.right
-    spans[:, 0] = np.arange(window.row, window.bottom)
-    return spans
-
-
-def diamond_spans(window: Window) -> Array:
-    spans = block_spans(window)
-    inset = abs(np.arange(window.rows) - window.rows // 2)
-    return spans + np.outer(inset, [0, 1, -1])
-
-
-def span_area(spans: Array, metric: Metric) -> float:
-    rows, left, right = spans.T
-    return float(((metric.areas[rows + 1] - metric.areas[rows]) * (right - left)).sum())
 
 
 @dataclass(frozen=True)
@@ -73,20 +56,20 @@ class Goal:
     def spans(self, window: Window) -> Array:
         return diamond_spans(window) if self.diamond else block_spans(window)
 
-    def large_enough(self, window: Window, wishes: Wishes, grid: Grid) -> bool:
+    def large_enough(self, window: Window, selection: Selection, grid: Grid) -> bool:
         """For shapes of one parameter, the best is too small only if all are."""
-        if wishes.min_side:
-            metric = grid.metric_for(wishes.min_side)
+        if selection.min_side:
+            metric = grid.metric_for(selection.min_side)
             side = min(
                 metric.ys[window.bottom] - metric.ys[window.row],
                 window.cols * min(metric.widths[window.row], metric.widths[window.bottom]),
             )
             side *= (window.rows + 1) / 2 / window.rows if self.diamond else 1
-            if side < wishes.min_side.value * (1 - TOLERANCE):
+            if side < selection.min_side.value * (1 - TOLERANCE):
                 return False
-        if wishes.min_area:
-            area = span_area(self.spans(window), grid.metric_for(wishes.min_area))
-            return area >= wishes.min_area.value * (1 - TOLERANCE)
+        if selection.min_area:
+            area = span_area(self.spans(window), grid.metric_for(selection.min_area))
+            return area >= selection.min_area.value * (1 - TOLERANCE)
         return True
 
 
@@ -111,8 +94,8 @@ class Blocks(Goal):
     def _below(self, strips: Iterable[Array], top: int, above: Array) -> Found | None:
         return scan_rectangles(strips, top, above, self.metric, self.limits, by_side=self.by_side)
 
-    def large_enough(self, window: Window, wishes: Wishes, grid: Grid) -> bool:
-        return not self.by_side or super().large_enough(window, wishes, grid)
+    def large_enough(self, window: Window, selection: Selection, grid: Grid) -> bool:
+        return not self.by_side or super().large_enough(window, selection, grid)
 
 
 def cells_are_square(recipe: Recipe) -> bool:
@@ -144,11 +127,11 @@ def reachable_aspect(aspect: tuple[float, float], recipe: Recipe) -> tuple[float
     return max(1.0, low / 1.01), high * 1.01
 
 
-def rectangle_goal(recipe: Recipe, wishes: Wishes, aspect: tuple[float, float]) -> Blocks:
+def rectangle_goal(recipe: Recipe, selection: Selection, aspect: tuple[float, float]) -> Blocks:
     """Where all cells are alike, limits become whole numbers of cells."""
     limits = Limits(min_aspect=aspect[0], max_aspect=aspect[1])
-    for amount in filter(None, (wishes.min_side, wishes.min_area)):
-        metric, is_side = recipe.grid.metric_for(amount), amount is wishes.min_side
+    for amount in filter(None, (selection.min_side, selection.min_area)):
+        metric, is_side = recipe.grid.metric_for(amount), amount is selection.min_side
         if metric.uniform and is_side:
             rows, cols = cells_to_cover(amount.value, np.array([metric.ys[1], metric.widths[0]]))
             limits = limits._replace(min_rows=int(rows), min_cols=int(cols))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from binmap_geo.core.board import Bitmap
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import BARRED, NODATA, SUITABLE, Found, Window, best_of, counter_type
 from binmap_geo.core.diamond import diamond_sides
 from binmap_geo.core.jit import Array
@@ -15,7 +15,7 @@ from binmap_geo.errors import DataError
 from binmap_geo.geo.grid import Grid
 from binmap_geo.results import MAX_FEATURES, Raster
 from binmap_geo.runners.threads import Runner, suitable, unchanged
-from binmap_geo.search.goals import Goal, Wishes
+from binmap_geo.search.goals import Goal, Selection
 from binmap_geo.search.regions import Region
 from binmap_geo.search.sites import Site
 from binmap_geo.search.solid import placed, runs_between_strips, taken_by, while_large_enough
@@ -42,10 +42,10 @@ def _best(
     return placed(best, window), bool(black)
 
 
-def pick_pattern(runner: Runner, pattern: Pattern, goal: Goal, wishes: Wishes) -> list[Site]:
+def pick_pattern(runner: Runner, pattern: Pattern, goal: Goal, selection: Selection) -> list[Site]:
     """The one best site, streamed."""
     found, black = _best(_upwards(runner), runner.recipe.window, pattern)
-    sites = while_large_enough([found], goal, wishes, runner.recipe.grid)
+    sites = while_large_enough([found], goal, selection, runner.recipe.grid)
     return [site._replace(black=black) for site in sites]
 
 
@@ -62,7 +62,7 @@ def usable_ground(runner: Runner) -> tuple[Region, Bitmap]:
 
 
 def pick_patterns(
-    region: Region, black: Bitmap, pattern: Pattern, goal: Goal, wishes: Wishes, grid: Grid
+    region: Region, black: Bitmap, pattern: Pattern, goal: Goal, selection: Selection, grid: Grid
 ) -> list[Site]:
     """Several sites. Each costs a pass over the region's bits."""
     free = Bitmap(region.window, region.strips())
@@ -79,32 +79,32 @@ def pick_patterns(
                 return
             colours.append(colour)
             yield found
-            free.clear(taken_by(goal.spans(found.window), wishes, grid))
+            free.clear(taken_by(goal.spans(found.window), selection, grid))
 
-    sites = while_large_enough(picks(), goal, wishes, grid)
+    sites = while_large_enough(picks(), goal, selection, grid)
     return [site._replace(black=colour) for site, colour in zip(sites, colours, strict=False)]
 
 
-def _least_side(wishes: Wishes, grid: Grid) -> int:
+def _least_side(selection: Selection, grid: Grid) -> int:
     """No square with fewer cells a side can be large enough, wherever it lies."""
     sides = [1]
-    if wishes.min_side:
-        metric = grid.metric_for(wishes.min_side)
+    if selection.min_side:
+        metric = grid.metric_for(selection.min_side)
         cell = min(metric.widths.max(), np.diff(metric.ys).max())
-        sides.append(int(cells_to_cover(wishes.min_side.value, cell)))
-    if wishes.min_area:
-        cell = np.diff(grid.metric_for(wishes.min_area).areas).max()
-        sides.append(int(cells_to_cover(wishes.min_area.value**0.5, cell**0.5)))
+        sides.append(int(cells_to_cover(selection.min_side.value, cell)))
+    if selection.min_area:
+        cell = np.diff(grid.metric_for(selection.min_area).areas).max()
+        sides.append(int(cells_to_cover(selection.min_area.value**0.5, cell**0.5)))
     return max(sides)
 
 
-def all_squares(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> list[Site]:
+def all_squares(region: Region, goal: Goal, selection: Selection, grid: Grid) -> list[Site]:
     window = region.window
     bits = Bitmap(window, region.strips())
     upwards = ((strip.row, bits.read(strip)) for strip in reversed(window.strips()))
     tables = side_tables(upwards, window.cols, "solid")
     found, count = [], 0
-    for squares in maximal_squares(tables, window.cols, _least_side(wishes, grid)):
+    for squares in maximal_squares(tables, window.cols, _least_side(selection, grid)):
         found.append(squares)
         if (count := count + len(squares)) > MAX_FEATURES:
             raise DataError(
@@ -113,7 +113,7 @@ def all_squares(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> list[
     row, col, side = np.concatenate(found).T
     rows = np.column_stack([row, col + window.col, side, side])[np.lexsort((col, row, -side))]
     windows = (Window(*square) for square in rows.tolist())
-    return [Site(square) for square in windows if goal.large_enough(square, wishes, grid)]
+    return [Site(square) for square in windows if goal.large_enough(square, selection, grid)]
 
 
 def _side_raster(runner: Runner, strips: Iterable[tuple[Window, Array]]) -> Raster:

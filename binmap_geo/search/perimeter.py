@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.core.board import Bitmap
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, cells_to_cover, cells_within

@@ -10,16 +10,16 @@ import shapely
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import OrthographicConversion
 
-from binmap_geo.core.board import bounding_window
 from binmap_geo.core.cells import Window
 from binmap_geo.core.components import boundary
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
-from binmap_geo.core.runs import black_spans
+from binmap_geo.core.runs import suitable_spans
 from binmap_geo.core.segments import (
     partly_inside,
     window_around,
 )
+from binmap_geo.core.spans import bounding_window
 from binmap_geo.errors import DataError
 from binmap_geo.geo.grid import to_degrees, transformer, unit_size
 from binmap_geo.geo.outlines import shortened
@@ -109,7 +109,8 @@ class Plane:
         rings, error = self.on_grid(corners[None]), self.error / min(self.cell)
         spans = [
             np.add(
-                black_spans(partly_inside(strip, rings, error)), (strip.row, strip.col, strip.col)
+                suitable_spans(partly_inside(strip, rings, error)),
+                (strip.row, strip.col, strip.col),
             )
             for strip in window_around(rings).grown(1, 1).clipped(self.grid.whole).strips()
         ]

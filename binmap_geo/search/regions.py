@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.board import Bitmap, bounding_window
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
 from binmap_geo.core.components import Components, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.segments import wholly_inside, window_around
+from binmap_geo.core.spans import bounding_window
 from binmap_geo.errors import DataError, warn
 from binmap_geo.geo.crs import check_both_or_neither
 from binmap_geo.geo.grid import Grid

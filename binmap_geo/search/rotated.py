@@ -15,7 +15,7 @@ from binmap_geo.core.pool import in_order
 from binmap_geo.core.rectangle import Limits
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.search.goals import Blocks, Wishes
+from binmap_geo.search.goals import Blocks, Selection
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, patches_on_plane
 from binmap_geo.search.regions import Region, stored
@@ -137,7 +137,12 @@ class _Patches:
 
 
 def pick_rotated(
-    region: Region, recipe: Recipe, goal: Blocks, wishes: Wishes, angle: float | None, threads: int
+    region: Region,
+    recipe: Recipe,
+    goal: Blocks,
+    selection: Selection,
+    angle: float | None,
+    threads: int,
 ) -> list[Site]:
     """With no angle, each pick is the exact one along the grid unless turning does better."""
     region = region if angle is not None else stored(region)
@@ -146,15 +151,15 @@ def pick_rotated(
         return []
     plane, patches = flat
     limits = Limits(
-        min_side=plane.length(wishes.min_side),
-        min_area=plane.length(wishes.min_area, 2),
+        min_side=plane.length(selection.min_side),
+        min_area=plane.length(selection.min_area, 2),
         min_aspect=goal.limits.min_aspect,
         max_aspect=goal.limits.max_aspect,
     )
-    turned = _Patches(patches, angle, limits, plane.spacing(wishes.spacing), threads)
+    turned = _Patches(patches, angle, limits, plane.spacing(selection.spacing), threads)
     along = Greedy(region, goal) if angle is None else None
     picks: list[tuple[float, Site]] = []
-    while len(picks) < wishes.top:
+    while len(picks) < selection.top:
         exact = along.best() if along else None
         if best := turned.best(exact.value * (1 + 1e-6) if exact else 0):
             picks.append((best.area, plane.sites(best.corners[None], [best.angle])[0]))
@@ -164,9 +169,9 @@ def pick_rotated(
             turned.taken.append(plane.around(exact.window))
         else:
             break
-        if along and len(picks) < wishes.top:
+        if along and len(picks) < selection.top:
             window = picks[-1][1].window
             spans = goal.spans(window) if window else plane.spans_under(turned.taken[-1])
-            along.remove(taken_by(spans, wishes, recipe.grid))
+            along.remove(taken_by(spans, selection, recipe.grid))
     # A later search may close in on a better peak than an earlier one did.
     return [site for _, site in sorted(picks, key=lambda pick: -pick[0])]

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from binmap_geo.core.board import Bitmap, Board
+from binmap_geo.core.bands import BandedMask
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import counter_type
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
-from binmap_geo.core.runs import black_spans
+from binmap_geo.core.runs import suitable_spans
 from binmap_geo.core.segments import mark_enclosed, window_around
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
@@ -32,23 +33,25 @@ class _Trial:
         self.lattice = lattice = Lattice(patch, angle, (width, height))
         self.spacing, rows = spacing, lattice.window.rows
         self.footprint = Footprint(*size, Metric.flat(rows, width, height))
-        self.board = None
+        self.banded = None
         if lattice.window.cols * width >= size[0] * (1 - TOLERANCE) and (
             rows * height >= size[1] * (1 - TOLERANCE)
         ):
-            self.board = Board(lattice.window, lattice.strips(taken, spacing), counter_type(rows))
+            self.banded = BandedMask(
+                lattice.window, lattice.strips(taken, spacing), counter_type(rows)
+            )
 
     def place(self, most: int) -> Array:
-        if self.board is None:
+        if self.banded is None:
             return _NONE
-        sites = place_all(self.board, self.footprint, self.spacing, self.footprint.metric, most)
+        sites = place_all(self.banded, self.footprint, self.spacing, self.footprint.metric, most)
         return self.lattice.corners([site.window for site in sites])
 
     def cover(self, covered: Bitmap) -> None:
         """Add the grid cells whose centres the footprint could cover."""
         plane = self.lattice.patch.plane
-        for strip, cells in coverage(self.board, self.footprint) if self.board else ():
-            row, left, right = black_spans(cells).T
+        for strip, cells in coverage(self.banded, self.footprint) if self.banded else ():
+            row, left, right = suitable_spans(cells).T
             if not len(row):
                 continue
             bars = np.column_stack([row + strip.row, left, np.ones_like(row), right - left])

@@ -8,9 +8,9 @@ import shapely
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
+from binmap_geo.core.spans import diamond_spans, span_area
 from binmap_geo.geo.grid import Grid, warn_of_scale
 from binmap_geo.mask.recipe import Recipe
-from binmap_geo.search.goals import diamond_spans, span_area
 
 _MEASURES = ["rank", "row", "col", "rows", "cols", "width_m", "height_m", "area_m2"]
 FIELDS = {

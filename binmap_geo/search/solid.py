@@ -7,22 +7,23 @@ from itertools import islice
 
 import numpy as np
 
-from binmap_geo.core.board import Board, any_within, runs_around, strip_ends
+from binmap_geo.core.bands import BandedMask, runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, best_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.spacing import spread
+from binmap_geo.core.spans import any_within
 from binmap_geo.geo.grid import Grid
 from binmap_geo.runners.threads import Runner, suitable
-from binmap_geo.search.goals import Goal, Wishes
+from binmap_geo.search.goals import Goal, Selection
 from binmap_geo.search.regions import Region
 from binmap_geo.search.sites import Site
 
 
-def taken_by(spans: Array, wishes: Wishes, grid: Grid) -> Array:
+def taken_by(spans: Array, selection: Selection, grid: Grid) -> Array:
     """The spans that a site and its spacing deny to later ones."""
-    if not wishes.spacing:
+    if not selection.spacing:
         return spans
-    return spread(spans, grid.metric_for(wishes.spacing), wishes.spacing.value)
+    return spread(spans, grid.metric_for(selection.spacing), selection.spacing.value)
 
 
 class Greedy:
@@ -34,7 +35,7 @@ class Greedy:
 
     def __init__(self, region: Region, goal: Goal) -> None:
         self._goal = goal
-        self._bands = Board(region.window, region.strips(), goal.counter).bands
+        self._bands = BandedMask(region.window, region.strips(), goal.counter).bands
         self._taken, self._count = np.empty((1024, 3), np.int64), 0
         self._heard = [0] * len(self._bands)  # How many of the taken spans each band has lost.
         self._queue: list[tuple[float, Window, int]] = []
@@ -66,11 +67,11 @@ class Greedy:
         self._taken[self._count : end], self._count = spans, end
 
 
-def _greedy(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> Iterator[Found]:
+def _greedy(region: Region, goal: Goal, selection: Selection, grid: Grid) -> Iterator[Found]:
     left = Greedy(region, goal)
     while found := left.best():
         yield found
-        left.remove(taken_by(goal.spans(found.window), wishes, grid))
+        left.remove(taken_by(goal.spans(found.window), selection, grid))
 
 
 def placed(found: Found | None, within: Window) -> Found | None:
@@ -78,19 +79,19 @@ def placed(found: Found | None, within: Window) -> Found | None:
     return found and Found(found.value, found.window.moved(0, within.col))
 
 
-def pick_solid(region: Region, goal: Goal, wishes: Wishes, grid: Grid) -> list[Site]:
-    if wishes.top == 1:
+def pick_solid(region: Region, goal: Goal, selection: Selection, grid: Grid) -> list[Site]:
+    if selection.top == 1:
         found = placed(goal.scan(region.strips(), region.window), region.window)
-        return while_large_enough([found], goal, wishes, grid)
-    return while_large_enough(_greedy(region, goal, wishes, grid), goal, wishes, grid)
+        return while_large_enough([found], goal, selection, grid)
+    return while_large_enough(_greedy(region, goal, selection, grid), goal, selection, grid)
 
 
 def while_large_enough(
-    picks: Iterable[Found | None], goal: Goal, wishes: Wishes, grid: Grid
+    picks: Iterable[Found | None], goal: Goal, selection: Selection, grid: Grid
 ) -> list[Site]:
     sites = []
-    for found in islice(picks, wishes.top):
-        if not found or not goal.large_enough(found.window, wishes, grid):
+    for found in islice(picks, selection.top):
+        if not found or not goal.large_enough(found.window, selection, grid):
             break
         sites.append(Site(found.window))
     return sites
@@ -110,7 +111,7 @@ def _in_strip(states: Array, strip: Window, above: Array, below: Array, goal: Go
     return placed(goal.in_band(suitable(states), strip.row, above, below), strip)
 
 
-def pick_on_cluster(runner: Runner, goal: Goal, wishes: Wishes) -> list[Site]:
+def pick_on_cluster(runner: Runner, goal: Goal, selection: Selection) -> list[Site]:
     above, below = runs_between_strips(runner, goal.counter)
     found = best_of(runner.each(partial(_in_strip, goal=goal), above, below))
-    return while_large_enough([found], goal, wishes, runner.recipe.grid)
+    return while_large_enough([found], goal, selection, runner.recipe.grid)

@@ -32,7 +32,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 import binmap_geo as bg
-from binmap_geo.core import board
+from binmap_geo.core import bands
 
 spacings = st.sampled_from([0, 10, 15, 25])
 tops = st.sampled_from([1, 5])
@@ -79,7 +79,7 @@ def test_small_cases():
 def test_squares_and_diamonds(a, rows, top, spacing, side):
     options = {"top": top, "spacing": spacing, "min_side": 10 * side}
     with cut(rows, a.shape[1]), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(board, "BAND_ROWS", rows * side)  # Bands may take several kernel calls.
+        patch.setattr(bands, "BAND_ROWS", rows * side)  # Bands may take several kernel calls.
         squares = bg.largest_squares(mask_of(a, rows), **options)
         diamonds = bg.largest_diamonds(mask_of(a, rows), **options)
     expected = oracles.greedy(a, oracles.square, top, spacing / 10)

@@ -27,7 +27,7 @@ class Term(NamedTuple):
     strict: bool = False
 
 
-class Rule(NamedTuple):
+class Condition(NamedTuple):
     terms: list[Term]
     negated: bool
 
@@ -98,7 +98,7 @@ def _unknown(term: str, rule: str, names: dict[str, list[int]]) -> OptionError:
     )
 
 
-def parse_rule(given: Any, whole_numbers: bool, names: Names) -> Rule:
+def parse_condition(given: Any, whole_numbers: bool, names: Names) -> Condition:
     if isinstance(given, tuple) and len(given) == 2:
         raise OptionError(
             f'The rule {given} could be a range or two values. Write "{given[0]}..{given[1]}" '
@@ -133,7 +133,7 @@ def parse_rule(given: Any, whole_numbers: bool, names: Names) -> Rule:
         else:
             raise _unknown(parts[0].strip(), rule, names())
     _refuse_between(terms, rule)
-    return Rule(terms, negated)
+    return Condition(terms, negated)
 
 
 def _as_typed(number: float) -> Fraction:
@@ -157,7 +157,7 @@ def _edge(value: Fraction | None, strict: bool, sign: int, dtype: np.dtype) -> A
         return np.nextafter(edge, dtype.type(sign * np.inf)) if strict else edge
 
 
-def intervals(rule: Rule, dtype: np.dtype, scale: float = 1, offset: float = 0) -> Array:
+def intervals(rule: Condition, dtype: np.dtype, scale: float = 1, offset: float = 0) -> Array:
     """The stored values that pass, as sorted, separate rows of (low, high)."""
     factor, shift = _as_typed(scale), _as_typed(offset)
     least, most = _edge(None, False, 1, dtype), _edge(None, False, -1, dtype)

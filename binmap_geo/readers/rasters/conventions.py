@@ -9,8 +9,8 @@ import numpy as np
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError
-from binmap_geo.readers.rasters.band import Band
 from binmap_geo.readers.rasters.datasets import NotARaster, open_dataset
+from binmap_geo.readers.rasters.field import Field
 
 X_NAMES = {"x", "lon", "longitude", "easting"}
 Y_NAMES = {"y", "lat", "latitude", "northing"}
@@ -26,7 +26,7 @@ def _numbers(attribute: Any) -> list[Any]:
     ]
 
 
-def heed_missing_values(band: Band, attributes: Mapping[str, Any], packed: bool) -> None:
+def heed_missing_values(band: Field, attributes: Mapping[str, Any], packed: bool) -> None:
     for key in ("_FillValue", "missing_value", "nodata", "nodatavals"):
         band.nodata = tuple(dict.fromkeys([*band.nodata, *_numbers(attributes.get(key))]))
     if not packed:  # Files disagree on whether these are before or after the scale.

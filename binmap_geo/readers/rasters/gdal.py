@@ -12,14 +12,13 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import RasterioError
 
-from binmap_geo.core.buffers import release_spares
+from binmap_geo.core.buffers import release_buffers
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
 from binmap_geo.readers.names import parse_name
-from binmap_geo.readers.rasters.band import Band, usable_type
 from binmap_geo.readers.rasters.classes import Column, class_columns
 from binmap_geo.readers.rasters.conventions import check_netcdf_axes, heed_missing_values
 from binmap_geo.readers.rasters.datasets import (
@@ -31,18 +30,19 @@ from binmap_geo.readers.rasters.datasets import (
     raster_files,
     strict_gdal,
 )
+from binmap_geo.readers.rasters.field import Field, usable_type
 
 _CACHE = 48 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
 
 
-def limit_cache(bands: Sequence[Band]) -> None:
+def limit_cache(bands: Sequence[Field]) -> None:
     """Each block is read once, so GDAL's default of 5% of memory would be filled for nothing."""
     set_gdal_config("GDAL_CACHEMAX", _CACHE + sum(band.block_bytes * band.bands for band in bands))
 
 
 @contextmanager
-def small_cache(bands: Sequence[Band]) -> Iterator[None]:
+def small_cache(bands: Sequence[Field]) -> Iterator[None]:
     """For one pass over the bands, which are closed after it."""
     before = get_gdal_config("GDAL_CACHEMAX")
     limit_cache(bands)
@@ -52,10 +52,10 @@ def small_cache(bands: Sequence[Band]) -> Iterator[None]:
         set_gdal_config("GDAL_CACHEMAX", before)
         for band in bands:
             band.close()
-        release_spares()
+        release_buffers()
 
 
-class DatasetBand(Band):
+class DatasetBand(Field):
     """A band of an open dataset. Datasets are not thread-safe, so reads take turns."""
 
     def __init__(self, dataset: Any, index: int, name: str, fallback: Fallback) -> None:

@@ -11,7 +11,7 @@ from binmap_geo.errors import warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.grid import crs_name
 from binmap_geo.progress import track
-from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.rasters.sources import open_band
 
@@ -44,7 +44,7 @@ def _add_classes(
     return count
 
 
-def _survey(band: Band, chunks: Iterable[Window]) -> dict[str, Any]:
+def _survey(band: Field, chunks: Iterable[Window]) -> dict[str, Any]:
     grid = band.grid
     row_areas = np.diff(grid.ground.areas) if grid.ground else np.zeros(grid.rows)
     classes, totals, count = np.zeros(MAX_CLASSES, band.dtype), np.zeros((MAX_CLASSES, 2)), 0
@@ -86,7 +86,7 @@ def _survey(band: Band, chunks: Iterable[Window]) -> dict[str, Any]:
     return found
 
 
-def values_held(band: Band) -> str:
+def values_held(band: Field) -> str:
     """A short account for a warning. A large raster is sampled."""
     chunks = list(band.chunks(band.grid.whole))
     sampled = chunks[:: max(1, len(chunks) // 32) | 1]

@@ -13,8 +13,8 @@ from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid, unit_size
-from binmap_geo.readers.rasters.band import Band, usable_type
 from binmap_geo.readers.rasters.conventions import X_NAMES, Y_NAMES, even_axis, heed_missing_values
+from binmap_geo.readers.rasters.field import Field, usable_type
 
 
 def _one_band(array: Any, index: int | None, name: str) -> Any:
@@ -26,7 +26,7 @@ def _one_band(array: Any, index: int | None, name: str) -> Any:
     return array[(index or 1) - 1] if array.ndim == 3 else array
 
 
-class ArrayBand(Band):
+class ArrayBand(Field):
     def __init__(self, array: Any, transform: Any, crs: CRS | None, name: str) -> None:
         if not isinstance(transform, Affine) or transform.is_degenerate:
             raise OptionError(f"transform must be an invertible Affine, not {transform!r}.")
@@ -40,7 +40,7 @@ class ArrayBand(Band):
         return np.require(np.asarray(part), self.dtype, ["C", "W"]), masked
 
 
-def array_band(source: Any, index: int | None, transform: Any, fallback: Fallback) -> Band:
+def array_band(source: Any, index: int | None, transform: Any, fallback: Fallback) -> Field:
     array = _one_band(np.asanyarray(source), index, "the array")
     if transform is None and fallback.crs is not None:
         raise OptionError("An array with src_crs needs a transform, to say where its cells lie.")
@@ -61,7 +61,7 @@ def _crs_of(data: Any, x: str, name: str) -> CRS | None:
         raise DataError(f"The CRS of {name} is not understood: {reason(error)}.") from error
 
 
-def xarray_band(data: Any, index: int | None, fallback: Fallback) -> Band:
+def xarray_band(data: Any, index: int | None, fallback: Fallback) -> Field:
     name = f"the DataArray {data.name}" if data.name else "the DataArray"
     x, y = (
         next((d for d in data.dims if str(d).lower() in names), "") for names in (X_NAMES, Y_NAMES)

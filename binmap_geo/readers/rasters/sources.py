@@ -1,4 +1,4 @@
-"""Whatever a caller gives as a raster, as a Band."""
+"""Whatever a caller gives as a raster, as a Field."""
 
 import os
 from dataclasses import replace
@@ -9,20 +9,20 @@ import numpy as np
 from binmap_geo.errors import OptionError
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.readers.names import is_name
-from binmap_geo.readers.rasters.band import Band
+from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
 
 
 def open_band(
     source: Any, index: int | None, fallback: Fallback, transform: Any = None, nodata: Any = None
-) -> Band:
+) -> Field:
     if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "determinant"):
         source, transform = source
     is_array = isinstance(source, np.ndarray | list)
     if transform is not None and not is_array:
         raise OptionError("transform goes only with a plain array; other rasters have their own.")
-    band: Band
+    band: Field
     if is_array:
         band = array_band(source, index, transform, fallback)
     elif is_name(source):

@@ -14,7 +14,7 @@ from binmap_geo.core.threshold import classify, holds
 from binmap_geo.errors import DataError, OptionError
 from binmap_geo.geo.grid import Grid
 from binmap_geo.readers.rasters.classes import Column
-from binmap_geo.readers.rasters.conditions import Rule, Term, intervals, parse_rule
+from binmap_geo.readers.rasters.conditions import Condition, Term, intervals, parse_condition
 
 # Values that nearly always mean "no data", declared or not.
 _SENTINELS = (-9999, -32767, -32768, -99999, -3.4028234663852886e38, -3.4e38, 9.969209968386869e36)
@@ -28,7 +28,7 @@ def usable_type(dtype: Any, name: str) -> np.dtype:
     return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype))
 
 
-class Band(ABC):
+class Field(ABC):
     name: str
     grid: Grid
     dtype: np.dtype
@@ -82,7 +82,7 @@ class Band(ABC):
                 close = np.where(abs(values) > 3e38, 1e-3, 4 * np.finfo(np.float32).eps)
                 spans += np.outer(np.nan_to_num(abs(values), posinf=0) * close, [-1, 1])
         low, high = (None if end is None else Fraction(repr(end)) for end in self.valid)
-        outside = intervals(Rule([Term(low, high)], negated=True), self.dtype)
+        outside = intervals(Condition([Term(low, high)], negated=True), self.dtype)
         return np.concatenate([spans, outside])
 
     @cached_property
@@ -116,7 +116,7 @@ class Band(ABC):
             )
         whole_numbers = self.dtype.kind != "f" and (self.scale, self.offset) == (1, 0)
         return intervals(
-            parse_rule(rule, whole_numbers, names), self.dtype, self.scale, self.offset
+            parse_condition(rule, whole_numbers, names), self.dtype, self.scale, self.offset
         )
 
     def chunks(self, window: Window) -> Iterator[Window]:

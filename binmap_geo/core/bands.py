@@ -1,96 +1,16 @@
-"""A mask held at one bit a cell, for searches that come back to it."""
+"""A mask cut into bands of rows, each of which can be searched alone."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
 from binmap_geo.core.columns import carry, measure_ends, runs_down
 from binmap_geo.core.jit import Array, kernel
 
 BAND_ROWS = 128
 _LEAST_CELLS = 1 << 14  # In a band. Searching fewer takes no less time.
-
-
-class Bitmap:
-    def __init__(self, window: Window, strips: Iterable[Array] = ()) -> None:
-        self.window = window
-        self._bits = np.zeros((window.rows, (window.cols + 7) // 8), np.uint8)
-        row = 0
-        for strip in strips:
-            self._bits[row : row + len(strip)] = np.packbits(strip, axis=1)
-            row += len(strip)
-
-    def _bytes(self, part: Window) -> tuple[Array, slice]:
-        """The bytes that hold a window, and its columns among their bits."""
-        rows, cols = part.slices(self.window)
-        skip = cols.start % 8
-        return self._bits[rows, cols.start // 8 : (cols.stop + 7) // 8], slice(
-            skip, skip + part.cols
-        )
-
-    def read(self, part: Window) -> Array:
-        if part == self.window:
-            return np.unpackbits(self._bits, axis=1, count=part.cols)
-        packed, cols = self._bytes(part)
-        return np.ascontiguousarray(np.unpackbits(packed, axis=1, count=cols.stop)[:, cols])
-
-    def write(self, part: Window, cells: Array) -> None:
-        packed, cols = self._bytes(part)
-        bits = np.unpackbits(packed, axis=1)
-        bits[:, cols] = cells
-        packed[:] = np.packbits(bits, axis=1)
-
-    def clear(self, spans: Array) -> None:
-        """Clear (row, first column, end column) spans."""
-        _clear(self._bits, self.window, spans)
-
-
-@kernel
-def _clear(bits: Array, window: Window, spans: Array) -> None:
-    for k in range(len(spans)):
-        i = spans[k, 0] - window.row
-        if 0 <= i < window.rows:
-            j, end = max(spans[k, 1] - window.col, 0), min(spans[k, 2] - window.col, window.cols)
-            while j < end:
-                count = min(8 - (j & 7), end - j)
-                bits[i, j >> 3] &= ~((0xFF00 >> count & 0xFF) >> (j & 7))
-                j += count
-
-
-def bounding_window(spans: Array) -> Window:
-    """Of (row, first column, end column) spans."""
-    top, left, last, right = _extremes(spans)
-    return Window(top, left, last + 1 - top, right - left)
-
-
-@kernel
-def _extremes(spans: Array) -> tuple[int, int, int, int]:
-    return spans[:, 0].min(), spans[:, 1].min(), spans[:, 0].max(), spans[:, 2].max()
-
-
-@kernel
-def any_within(spans: Array, window: Window) -> bool:
-    found = False
-    for k in range(len(spans)):
-        found |= (
-            window.row <= spans[k, 0] < window.row + window.rows
-            and spans[k, 1] < window.col + window.cols
-            and spans[k, 2] > window.col
-        )
-    return found
-
-
-@kernel
-def column_extents(spans: Array, left: int, cols: int) -> Array:
-    """The first and the last row that spans cover in each column from `left`."""
-    extents = np.empty((2, cols), np.int64)
-    extents[0], extents[1] = 2**40, -(2**40)
-    for k in range(len(spans)):
-        for j in range(max(spans[k, 1] - left, 0), min(spans[k, 2] - left, cols)):
-            extents[0, j] = min(extents[0, j], spans[k, 0])
-            extents[1, j] = max(extents[1, j], spans[k, 0])
-    return extents
 
 
 def strip_ends(cells: Array, counter: type) -> Array:
@@ -154,7 +74,7 @@ def bands_of(cells: Array, strip: Window, whole: Window, counter: type) -> list[
     return [Band(cells[part.slices(strip)], part, counter) for part in strip.strips(rows)]
 
 
-class Board:
+class BandedMask:
     """A mask as bands, from the top."""
 
     def __init__(self, window: Window, strips: Iterable[Array], counter: type) -> None:
@@ -180,7 +100,7 @@ class Board:
             yield entering
 
     def runs_down(self, band: Band) -> Array:
-        """The run from each cell of a band's rows downwards, in all the board's columns."""
+        """The run from each cell of a band's rows downwards, in all the banded's columns."""
         down: Array = np.zeros((band.window.rows, self.window.cols), self._counter)
         down[:, band.window.slices(self.window)[1]] = runs_down(band.cells(), band.below)
         return down

@@ -1,0 +1,54 @@
+"""A mask held at one bit a cell, for searches that come back to it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array, kernel
+
+
+class Bitmap:
+    def __init__(self, window: Window, strips: Iterable[Array] = ()) -> None:
+        self.window = window
+        self._bits = np.zeros((window.rows, (window.cols + 7) // 8), np.uint8)
+        row = 0
+        for strip in strips:
+            self._bits[row : row + len(strip)] = np.packbits(strip, axis=1)
+            row += len(strip)
+
+    def _bytes(self, part: Window) -> tuple[Array, slice]:
+        """The bytes that hold a window, and its columns among their bits."""
+        rows, cols = part.slices(self.window)
+        skip = cols.start % 8
+        return self._bits[rows, cols.start // 8 : (cols.stop + 7) // 8], slice(
+            skip, skip + part.cols
+        )
+
+    def read(self, part: Window) -> Array:
+        if part == self.window:
+            return np.unpackbits(self._bits, axis=1, count=part.cols)
+        packed, cols = self._bytes(part)
+        return np.ascontiguousarray(np.unpackbits(packed, axis=1, count=cols.stop)[:, cols])
+
+    def write(self, part: Window, cells: Array) -> None:
+        packed, cols = self._bytes(part)
+        bits = np.unpackbits(packed, axis=1)
+        bits[:, cols] = cells
+        packed[:] = np.packbits(bits, axis=1)
+
+    def clear(self, spans: Array) -> None:
+        """Clear (row, first column, end column) spans."""
+        _clear(self._bits, self.window, spans)
+
+
+@kernel
+def _clear(bits: Array, window: Window, spans: Array) -> None:
+    for k in range(len(spans)):
+        i = spans[k, 0] - window.row
+        if 0 <= i < window.rows:
+            j, end = max(spans[k, 1] - window.col, 0), min(spans[k, 2] - window.col, window.cols)
+            while j < end:
+                count = min(8 - (j & 7), end - j)
+                bits[i, j >> 3] &= ~((0xFF00 >> count & 0xFF) >> (j & 7))
+                j += count
