@@ -1,6 +1,5 @@
 """The WorldCover tile, repeated to over ten billion cells, on threads and on Dask."""
 
-import pickle
 import subprocess
 import time
 from contextlib import suppress
@@ -12,11 +11,6 @@ import psutil
 import rasterio
 from commands import TILE
 from measure import BINMAP, WORK, duration, heading, real_file, row
-
-import binmap_geo as bg
-from binmap_geo.core.bands import strip_ends
-from binmap_geo.runners.threads import suitable
-from binmap_geo.search.goals import Selection, rectangle_goal
 
 ACROSS, DOWN = 2, 4
 
@@ -55,22 +49,6 @@ def watched(command: list[Any]) -> tuple[str, str]:
         return f"{duration(time.perf_counter() - start)}, {peak / 1e6:,.0f} MB", child.stdout.read()
 
 
-def cost_of_a_strip(mosaic: Path) -> None:
-    """Both passes of `rectangle` over the first row of tiles, on one thread."""
-    recipe = bg.read_mask(mosaic, where=80)._recipe
-    goal = rectangle_goal(recipe, Selection(1), (1.0, float("inf")))
-    strips = recipe.strips()[: len(recipe.strips()) // DOWN]
-    start = time.perf_counter()
-    for strip in strips:
-        ends = strip_ends(suitable(recipe.read(strip)[0]), goal.counter)
-        goal.in_band(suitable(recipe.read(strip)[0]), strip.row, *ends)
-    seconds = (time.perf_counter() - start) / len(strips)
-    print(
-        f"\nA strip of {strips[0].rows:,} × {strips[0].cols:,} cells takes {duration(seconds)} for "
-        f"both passes, and {2 * len(pickle.dumps(ends)) / 1e6:.2f} MB travel for it."
-    )
-
-
 def main() -> None:
     if not (tile := real_file(TILE)):
         return
@@ -93,4 +71,7 @@ def main() -> None:
         (threads, answer), (dask, same) = map(watched, (command, [*command, "--scheduler=local"]))
         assert answer == same
         row(f"`{name}`", threads, dask)
-    cost_of_a_strip(mosaic)
+    top = [*BINMAP, "rectangle", mosaic, "--where=80", "--top=10", "--spacing=1km", "--json"]
+    (threads, answer), (dask, same) = map(watched, (top, [*top, "--scheduler=local"]))
+    assert answer == same
+    row("`rectangle --top 10`", threads, dask)

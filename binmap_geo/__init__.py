@@ -14,13 +14,12 @@ if TYPE_CHECKING:
     from binmap_geo.api.depth import nesting_depth
     from binmap_geo.api.empty import largest_empty_rectangles
     from binmap_geo.api.fit import fit_footprints
-    from binmap_geo.api.mask import write_mask
+    from binmap_geo.api.info import raster_info
+    from binmap_geo.api.mask import read_mask, write_mask
     from binmap_geo.api.perimeter import best_perimeter
     from binmap_geo.api.plot import plot
     from binmap_geo.api.shapes import largest_diamonds, largest_rectangles, largest_squares
-    from binmap_geo.mask.build import read_mask
     from binmap_geo.mask.mask import Mask
-    from binmap_geo.readers.rasters.info import raster_info
     from binmap_geo.writers.vector import write_sites
 
 _HOMES = {
@@ -33,8 +32,8 @@ _HOMES = {
     "largest_squares": "api.shapes",
     "nesting_depth": "api.depth",
     "plot": "api.plot",
-    "raster_info": "readers.rasters.info",
-    "read_mask": "mask.build",
+    "raster_info": "api.info",
+    "read_mask": "api.mask",
     "write_mask": "api.mask",
     "write_sites": "writers.vector",
 }

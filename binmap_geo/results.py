@@ -1,9 +1,10 @@
 """What searches hand to writers."""
 
+import json
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from pyproj import CRS
@@ -19,25 +20,45 @@ if TYPE_CHECKING:
 
 MAX_FEATURES = 1_000_000
 
-# The key in a GeoDataFrame's `attrs` that holds its layer name, origin and summary.
-ABOUT = "binmap"
+Json: TypeAlias = "str | float | bool | list[Json] | dict[str, Json] | None"
+RuleKind = Literal["data", "where", "fill holes", "no data", "and", "avoid", "within", "setback"]
+
+ORIGIN = "binmap"  # The key of our record in a frame's `attrs`.
+
+Value = TypeVar("Value")
 
 
-def origin(command: str, inputs: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Origin:
     """What made a result. Every output records it."""
-    given = plain_options(options)
-    return {"version": __version__, "command": command, "inputs": list(inputs), "options": given}
+
+    command: str = ""
+    inputs: Sequence[str] = ()
+    options: Mapping[str, Json] = field(default_factory=dict)
+
+    @classmethod
+    def recorded_in(cls, frame: "DataFrame") -> "Origin":
+        """Empty if the frame is not ours, or has been through a step that drops `attrs`."""
+        record = frame.attrs.get(ORIGIN, {})
+        return cls(record.get("command", ""), record.get("inputs", ()), record.get("options", {}))
+
+    def record_in(self, frame: "GeoDataFrame") -> "GeoDataFrame":
+        frame.attrs[ORIGIN] = json.loads(self.to_json())
+        return frame
+
+    def to_json(self) -> str:
+        return json.dumps({"version": __version__, **asdict(self)})
 
 
-def plain_options(options: dict[str, Any]) -> dict[str, Any]:
+def plain_options(options: Mapping[str, object]) -> dict[str, Json]:
     """The options that were given, as values that JSON can hold."""
     plain = {name: _plain(value) for name, value in options.items()}
     return {k: v for k, v in plain.items() if v is not None and v is not False and v != []}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Json:
     if isinstance(value, np.generic):
-        return value.item()
+        return _plain(value.item())
     if isinstance(value, list | tuple) and len(value) <= 100:
         return [_plain(item) for item in value]
     if isinstance(value, dict):
@@ -72,6 +93,10 @@ class Features:
 
     @classmethod
     def of(cls, frame: "GeoDataFrame") -> "Features":
+        import geopandas
+
+        if not isinstance(frame, geopandas.GeoDataFrame):  # As after a merge into a plain table.
+            frame = geopandas.GeoDataFrame(frame)
         shapes = np.array(frame.geometry.array, object)
         multi = "touches_edge" in frame or (frame.geom_type == "MultiPolygon").any()
         return cls(
@@ -86,3 +111,52 @@ class Features:
 
         shapes = np.concatenate([np.empty(0, object), *self.batches()])
         return geopandas.GeoDataFrame(self.table, geometry=shapes, crs=self.crs, copy=True)
+
+
+class Remaining(NamedTuple):
+    """The land that is left after a rule."""
+
+    kind: RuleKind
+    label: str
+    cells: int
+    area_m2: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a pass over a mask counted."""
+
+    source: str
+    rules: list[Remaining]
+
+    @property
+    def suitable_cells(self) -> int:
+        return self.rules[-1].cells
+
+    def as_dict(self) -> dict[str, Json]:
+        rules: list[Json] = [
+            {"rule": row.label, "cells": row.cells, "area_m2": row.area_m2} for row in self.rules
+        ]
+        return {"source": self.source, "suitable_cells": self.suitable_cells, "rules": rules}
+
+
+class PointsReport(NamedTuple):
+    source: str
+    points: int
+    crs: str | None
+
+
+class Split(NamedTuple):
+    """How a search for each zone or patch went."""
+
+    into: str
+    total: int
+    with_sites: int
+
+
+@dataclass(frozen=True)
+class Answer(Generic[Value]):
+    value: Value
+    origin: Origin
+    report: Report | PointsReport
+    split: Split | None = None

@@ -4,15 +4,14 @@ import math
 import re
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from binmap_geo.errors import OptionError
+from binmap_geo.options.inputs import Quantity
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _LENGTHS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _AREAS = {"m2": 1.0, "ha": 1e4, "km2": 1e6, "ac": 4046.8564224, "ft2": 0.3048**2}
-
-Quantity = str | float
 
 
 class Amount(NamedTuple):
@@ -21,6 +20,7 @@ class Amount(NamedTuple):
     value: float
     in_cells: bool
     said: str  # The option as it was given, for messages.
+    has_unit: bool = False
 
 
 def _amount(
@@ -41,7 +41,7 @@ def _amount(
         raise OptionError(f"{said} must be {'zero or more' if zero else 'more than zero'}.")
     if value > 1e15:
         raise OptionError(f"{said} is larger than the Earth. Check the number and its unit.")
-    return Amount(value, match[2] == "px" or (cells and not match[2]), said)
+    return Amount(value, match[2] == "px" or (cells and not match[2]), said, bool(match[2]))
 
 
 def length(given: Quantity, option: str, cells: bool = False, *, zero: bool = False) -> Amount:
@@ -95,7 +95,7 @@ def angle(given: Quantity | None) -> float | str | None:
     return float(match[1]) % 180
 
 
-def count(given: Any, option: str, most: int) -> int:
+def count(given: object, option: str, most: int) -> int:
     if not isinstance(given, Integral) or not 1 <= int(given) <= most:
         raise OptionError(f"{option} must be a whole number from 1 to {most:,}, not {given!r}.")
     return int(given)

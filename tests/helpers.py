@@ -1,6 +1,7 @@
 """Small masks, files and commands for the tests."""
 
 import json
+import re
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
@@ -102,9 +103,19 @@ def run(*arguments):
     return CliRunner().invoke(binmap, [str(argument) for argument in arguments])
 
 
-def answer(*arguments):
+def may_warn(pattern):
+    """For a test whose random cases sometimes earn a warning. Any other still fails it."""
+    return pytest.mark.filterwarnings(f"ignore:.*({pattern}):binmap_geo.errors.BinmapWarning")
+
+
+FEW_SITES = "Nothing fits|No cell is suitable|sites asked for|fewer than|--spacing changes nothing"
+
+
+def answer(*arguments, may_warn=None):
     result = run(*arguments, "--json", "-v")
     assert result.exit_code == 0, result.stderr
+    for line in result.stderr.splitlines():
+        assert not line.startswith("Warning") or (may_warn and re.search(may_warn, line)), line
     return json.loads(result.stdout)
 
 

@@ -1,7 +1,7 @@
 """The examples in the docs run, on the sample data."""
 
 import doctest
-import importlib
+import inspect
 import re
 import shlex
 import subprocess
@@ -11,6 +11,8 @@ import geopandas
 import pytest
 import rasterio
 from helpers import ROOT, SAMPLES, run
+
+import binmap_geo as bg
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
@@ -39,9 +41,26 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-@pytest.mark.parametrize("module", ["core.arrays", "core.diamond", "mask.build"])
-def test_docstring_examples(module):
-    failed, tried = doctest.testmod(importlib.import_module(f"binmap_geo.{module}"))
+PUBLIC = [
+    function
+    for module in (bg, bg.core)
+    for name in module.__all__
+    if inspect.isfunction(function := getattr(module, name))
+]
+
+
+@pytest.mark.parametrize("function", PUBLIC, ids=lambda f: f"{f.__module__}.{f.__name__}")
+def test_help_describes_each_parameter_and_has_an_example_that_runs(
+    function, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(function)
+    for name, parameter in inspect.signature(function).parameters.items():
+        assert re.search(rf"^(\w+, )*{name}(, \w+)* : .+\n    \S", text, re.M), name
+        assert "Any" not in re.findall(r"\w+", str(parameter.annotation).split("ArrayLike")[0])[:2]
+    names = {own.__name__: own for own in PUBLIC}
+    examples = doctest.DocTestParser().get_doctest(text, names, function.__name__, None, None)
+    failed, tried = doctest.DocTestRunner().run(examples)
     assert tried
     assert not failed
 

@@ -5,14 +5,34 @@ After adding one, record it: python tests/test_promises.py
 
 import inspect
 import json
+import shutil
 from pathlib import Path
+
+import geopandas
+import rasterio
+from helpers import LANDUSE, SAMPLES
 
 import binmap_geo as bg
 from binmap_geo.cli import binmap
-from binmap_geo.qgis_plugin.options import ALGORITHMS
-from binmap_geo.search.sites import FIELDS
+from binmap_geo.options.dialogs import algorithms
 
 RECORD = Path(__file__).with_name("promised.json")
+
+
+def layers():
+    """A frame of each kind that is stored, as the searches really make it."""
+    mask = bg.read_mask(LANDUSE, where=2, res=100)
+    return {
+        "squares": bg.largest_squares(mask),
+        "squares of a uniform pattern": bg.largest_squares(mask, pattern="uniform"),
+        "squares per patch": bg.largest_squares(mask, per_patch=True),
+        "diamonds": bg.largest_diamonds(mask),
+        "rectangles": bg.largest_rectangles(mask),
+        "placements": bg.fit_footprints(mask, size="200x100m"),
+        "perimeters": bg.best_perimeter(bg.read_mask(LANDUSE, res=100), baseline=2.5),
+        "empty_rectangles": bg.largest_empty_rectangles(SAMPLES / "sensors.csv"),
+        "components": bg.nesting_depth(mask, components=True).components,
+    }
 
 
 def surface():
@@ -24,8 +44,9 @@ def surface():
                 names[f"{module.__name__}.{name}"] = inspect.signature(function).parameters
     for name, command in {**binmap.commands, **binmap.commands["qgis"].commands}.items():
         names[f"command {name}"] = [flag for p in command.params for flag in p.opts if "-" in flag]
-    names |= {f"algorithm {spec.name}": [o.name for o in spec.options] for spec in ALGORITHMS}
-    names |= {f"layer {layer}": fields for layer, fields in FIELDS.items()}
+    for spec in algorithms():
+        names[f"algorithm {spec['name']}"] = [option["name"] for option in spec["options"]]
+    names |= {f"layer {name}": frame.columns[:-1] for name, frame in layers().items()}
     return {where: " ".join(listed) for where, listed in names.items()}
 
 
@@ -35,5 +56,43 @@ def test_nothing_promised_is_lost():
         assert set(promised.split()) <= set(now[where].split()), where
 
 
+STORED = Path(__file__).with_name("stored") / "format1"
+
+
+def test_stored_layers_open_and_take_another(tmp_path):
+    path, mask = (
+        shutil.copy(STORED / "sites.gpkg", tmp_path),
+        bg.read_mask(LANDUSE, where=2, res=100),
+    )
+    bg.write_sites(bg.largest_diamonds(mask), path)
+    for name, now in (
+        ("squares", bg.largest_squares(mask, top=2)),
+        ("components", bg.nesting_depth(mask, components=True).components),
+        ("diamonds", bg.largest_diamonds(mask)),
+    ):
+        stored = geopandas.read_file(path, layer=name)
+        assert list(stored) == list(now)
+        assert stored.geom_equals(now).all()
+    assert len(geopandas.read_file(path, layer="layer_styles")) == 3
+    zones = bg.largest_squares(mask, per_zone=f"{path}|layername=components")
+    assert zones["cells"].sum() == mask.to_array().sum()
+
+
+def test_stored_rasters_open_and_can_be_replaced(tmp_path):
+    mask = bg.read_mask(LANDUSE, where=2, res=100)
+    assert (bg.read_mask(STORED / "mask.tif").to_array() == mask.to_array()).all()
+    with rasterio.open(STORED / "levels.tif") as file:
+        assert (file.read(1) == bg.nesting_depth(mask).to_array()).all()
+    for name in ("levels.tif", "levels.qml"):
+        shutil.copy(STORED / name, tmp_path)
+    bg.write_mask(mask, tmp_path / "levels.tif", overwrite=True)
+    assert (
+        "Not suitable" in (tmp_path / "levels.qml").read_text()
+    )  # The old style is known as ours.
+
+
 if __name__ == "__main__":
-    RECORD.write_text(json.dumps(surface(), indent=1) + "\n")
+    record = json.loads(RECORD.read_text())
+    for where, names in surface().items():
+        record[where] = " ".join(dict.fromkeys(f"{record.get(where, '')} {names}".split()))
+    RECORD.write_text(json.dumps(record, indent=1) + "\n")

@@ -2,9 +2,11 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 
 import geopandas
+import helpers
 import numpy as np
 import pytest
 import rasterio
@@ -25,6 +27,8 @@ def test_masks(real, case, tmp_path):
     given = real / case["file"], "--where", case["where"]
     with rasterio.open(given[0]) as file:
         transform = file.transform
+    empty = None if case["suitable_cells"] else "No cell is suitable"
+    answer = partial(helpers.answer, may_warn=empty)
     for shape in ("square", "diamond", "rectangle"):
         found = answer(shape, *given, "--cells", "-o", tmp_path / "out.gpkg")
         assert found["suitable_cells"] == case["suitable_cells"]
@@ -95,7 +99,10 @@ def test_class_names(real, file, name, value):
 def test_unusual_files(real):
     forms = real / "forms"
     assert "gdalwarp" in refused("square", forms / "gcp_only.tif", code=1)
-    assert answer("square", forms / "sparse_bigtiff.tif") == {"suitable_cells": 0, "sites": []}
+    assert answer("square", forms / "sparse_bigtiff.tif", may_warn="only nodata") == {
+        "suitable_cells": 0,
+        "sites": [],
+    }
     assert "--nodata -32767" in run("mask", forms / "nodata_undeclared_sentinel.tif").stderr
     assert answer("info", real / "real/pm25_2021_global_V5GL03.nc")["crs"].startswith("EPSG:4326")
 

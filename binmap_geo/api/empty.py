@@ -1,31 +1,36 @@
 """The largest empty rectangles among points."""
 
+import inspect
 import math
-import re
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
+from affine import Affine
+from pyproj import CRS
 
 from binmap_geo import units
-from binmap_geo.api.common import Quantity, parse_selection, warn_if_short
+from binmap_geo.api.common import Sites, origin_of, parse_selection, warn_if_short
+from binmap_geo.api.mask import read_mask
+from binmap_geo.api.public import public
 from binmap_geo.api.shapes import largest_rectangles
 from binmap_geo.core.empty import BoxLimits, empty_rectangles
 from binmap_geo.errors import DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, check_both_or_neither, parse_crs
-from binmap_geo.geo.grid import Bounds, crs_name, unit_size
+from binmap_geo.geo.grid import Bounds, Grid, crs_name, unit_size
 from binmap_geo.geo.layer import polygons_only
-from binmap_geo.mask.build import read_mask
-from binmap_geo.readers.vectors.layers import layer_files, read_layer
+from binmap_geo.options.commands import Empty, Rectangles
+from binmap_geo.options.inputs import LayerLike
+from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.readers.vectors.points import Points, read_points
-from binmap_geo.results import ABOUT, origin
-from binmap_geo.search.goals import Selection
-from binmap_geo.search.sites import FIELDS, Shape, Site, site_frame
+from binmap_geo.results import Answer, PointsReport
+from binmap_geo.search.shapes.shape import Selection, Shape, Site, rectangle_site
+from binmap_geo.search.sites import site_frame
 
 if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
+    from geopandas import GeoDataFrame, GeoSeries
 
 _DEFAULT_CELLS = 4000  # Along the longer side, when --within has no --res.
 
@@ -49,6 +54,13 @@ def _domain(points: Points, bounds: Sequence[float] | None) -> Bounds:
     return box
 
 
+class _Gap(Shape):
+    """Rectangles in the points' own coordinates, which need no cells."""
+
+    def __init__(self, crs: CRS | None) -> None:
+        self.grid, self.planar = Grid(Affine.identity(), 1, 1, crs), True
+
+
 def _exact(
     points: Points, domain: Bounds, selection: Selection, aspect: tuple[float, float]
 ) -> list[Site]:
@@ -58,14 +70,12 @@ def _exact(
     boxes = empty_rectangles(points.xy, domain, limits, selection.top, spacing / unit)
     metres = unit if points.crs else math.nan
     return [
-        Site(
-            None, Shape(shapely.box(*b), (b.xmax - b.xmin) * metres, (b.ymax - b.ymin) * metres, 0)
-        )
+        rectangle_site(shapely.box(*b), (b.xmax - b.xmin) * metres, (b.ymax - b.ymin) * metres, 0)
         for b in boxes
     ]
 
 
-def search_area(points: Points, within: Any, fallback: Fallback) -> Any:
+def search_area(points: Points, within: LayerLike, fallback: Fallback) -> "GeoSeries":
     """The polygons that `--within` names, as a GeoSeries."""
     import geopandas
 
@@ -79,10 +89,9 @@ def search_area(points: Points, within: Any, fallback: Fallback) -> Any:
     return geopandas.GeoSeries(polygons_only(layer, "--within").shapes, crs=layer.crs)
 
 
-def _on_grid(points: Points, fallback: Fallback, options: dict[str, Any]) -> "GeoDataFrame":
+def _on_grid(points: Points, fallback: Fallback, given: Empty) -> "GeoDataFrame":
     """An outline of any shape needs cells: the polygons' inside, less those that hold a point."""
-    area = search_area(points, options["within"], fallback)
-    res, bounds = options["res"], options["bounds"]
+    area, res, bounds = search_area(points, given.within, fallback), given.res, given.bounds
     if res is None:
         box = (area.to_crs(points.crs) if points.crs else area).total_bounds
         box = box if bounds is None else units.bounds(bounds)
@@ -96,68 +105,61 @@ def _on_grid(points: Points, fallback: Fallback, options: dict[str, Any]) -> "Ge
     with warnings.catch_warnings():  # About the grid, which is ours; the user's inputs are checked.
         warnings.filterwarnings("ignore", ".* (has no CRS|removes nothing)|--spacing changes")
         mask = read_mask(area, crs=points.crs, res=res, bounds=bounds, avoid=obstacles)
-        wanted = {name: options[name] for name in ("top", "spacing", "min_side", "min_area")}
-        if points.crs is None:  # Bare numbers are map units here, and cells in a mask.
-            for name, power in (("spacing", 1), ("min_side", 1), ("min_area", 2)):
-                wanted[name] = wanted[name] and float(wanted[name]) / mask.transform.a**power
-        sites = largest_rectangles(mask, aspect=options["aspect"], **wanted)
-    *_, before, after = sites.attrs[ABOUT]["rules"]
-    if before["cells"] == after["cells"]:
+        # Without a CRS, bare numbers are map units here, and cells in a mask.
+        spacing, side, least = (
+            value if points.crs or not value else float(value) / mask.transform.a**power
+            for value, power in ((given.spacing, 1), (given.min_side, 1), (given.min_area, 2))
+        )
+        limits = Rectangles(
+            mask, aspect=given.aspect, top=given.top, spacing=spacing, min_side=side, min_area=least
+        )
+        found = inspect.unwrap(largest_rectangles)(limits)
+    *_, before, after = found.report.rules
+    if before.cells == after.cells:
         warn(f"No point of {points.name} lies in --within. Check where it lies, and its CRS.")
-    return sites[[*FIELDS["empty_rectangles"], "geometry"]]
+    return found.value.drop(columns="angle_deg")
 
 
-def _is_hull(within: Any) -> bool:
+def _is_hull(within: LayerLike) -> bool:
     return isinstance(within, str) and within.lower() == "hull"
 
 
-def empty_inputs(source: Any, within: Any) -> list[str]:
-    return [*layer_files(source), *(() if _is_hull(within) else layer_files(within))]
-
-
-def largest_empty_rectangles(
-    points: Any,
-    *,
-    bounds: Sequence[float] | None = None,
-    within: Any = None,
-    res: Quantity = None,
-    crs: Any = None,
-    src_crs: Any = None,
-    x: str | None = None,
-    y: str | None = None,
-    aspect: Quantity | tuple[float, float] = None,
-    top: int | None = None,
-    spacing: Quantity = None,
-    min_side: Quantity = None,
-    min_area: Quantity = None,
-) -> "GeoDataFrame":
+@public(Empty)
+def largest_empty_rectangles(given: Empty) -> Sites:
     """The largest axis-parallel rectangle with no point strictly inside, or the `top` few.
 
-    `points` is a vector file, a table or a GeoDataFrame. `within` is polygons, or "hull".
+    Returns
+    -------
+    GeoDataFrame
+        A row for each rectangle, best first.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> points = shapely.MultiPoint([(0, 0), (30, 40), (100, 100)])
+    >>> largest_empty_rectangles(points, src_crs="EPSG:32632").area_m2.tolist()
+    [7000.0]
     """
-    options = dict(locals())
-    selection, ratios = parse_selection(options, cells=False), units.aspect(aspect)
-    if res is not None and within is None:
+    selection, ratios = parse_selection(given, cells=False), units.aspect(given.aspect)
+    if given.res is not None and given.within is None:
         raise OptionError("--res is for --within. Without that, the answer is exact.")
-    fallback = Fallback(parse_crs(src_crs, "--src-crs"))
-    found = read_points(points, fallback, parse_crs(crs, "--crs"), x, y)
-    for amount in filter(None, selection[1:]):
+    fallback = Fallback(parse_crs(given.src_crs, "--src-crs"))
+    found = read_points(given.points, fallback, parse_crs(given.crs, "--crs"), given.x, given.y)
+    for amount in selection.amounts:
         if amount.in_cells:
             raise OptionError(f"{amount.said}: points have no cells. Use a unit such as m.")
-        if found.crs is None and not re.fullmatch(rf"\S+ +{units.NUMBER}", amount.said):
+        if found.crs is None and amount.has_unit:
             raise OptionError(f"{amount.said} needs a CRS. Give --src-crs, or a bare number.")
-    if within is None:
-        groups = [_exact(found, _domain(found, bounds), selection, ratios)]
-        warn_if_short(groups, top, None, "no gap has that size and shape")
-        sites, _ = site_frame(groups, "empty_rectangles", None, found.crs)
+    if given.within is None:
+        sites = _exact(found, _domain(found, given.bounds), selection, ratios)
+        groups = {0: sites} if sites else {}
+        if not sites:
+            warn("Nothing fits: no gap has that size and shape.")
+        warn_if_short(groups, given.top)
+        frame, _ = site_frame(groups, _Gap(found.crs))
     else:
-        sites = _on_grid(found, fallback, options)
+        frame = _on_grid(found, fallback, given)
     fallback.warn_if_idle()
-    sites.attrs[ABOUT] = {
-        "layer": "empty_rectangles",
-        "origin": origin("empty", empty_inputs(points, within), options),
-        "source": found.name,
-        "points": len(found.xy),
-        "crs": found.crs and crs_name(found.crs),
-    }
-    return sites
+    origin = origin_of(given)
+    report = PointsReport(found.name, len(found.xy), crs_name(found.crs) if found.crs else None)
+    return Answer(origin.record_in(frame), origin, report)

@@ -1,65 +1,65 @@
 """Where a footprint of a given size fits."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.api.common import Quantity, Request
+from binmap_geo.api.common import Question, Sites, input_files
+from binmap_geo.api.public import public
 from binmap_geo.core.bands import BandedMask
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import NODATA, Window, counter_type
 from binmap_geo.core.jit import Array
-from binmap_geo.mask.mask import Mask
+from binmap_geo.options.commands import Fit
 from binmap_geo.results import MAX_FEATURES, Raster
+from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
-from binmap_geo.search.fit import Footprint, coverage, place_all
+from binmap_geo.search.fit import Footprint, Placement, coverage, place_all
 from binmap_geo.search.plane import quarter_turns
 from binmap_geo.search.regions import Region, stored
 from binmap_geo.search.rotated_fit import fit_rotated
-from binmap_geo.search.sites import Site
+from binmap_geo.search.shapes.shape import Site
 from binmap_geo.writers.geotiff import check_raster, write_raster
 
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
+
+def _marked(states: Array, strip: Window, covered: Array) -> tuple[Window, Array]:
+    return strip, np.where(states == NODATA, states, covered & states)
 
 
 def _coverage_raster(runner: Runner, covered: Bitmap) -> Raster:
-    def paint(states: Array, strip: Window) -> tuple[Window, Array]:
-        return strip, np.where(states == NODATA, states, covered.read(strip) & states)
-
-    strips: Iterator[tuple[Window, Array]] = runner.each(paint, label="Mapping")
+    strips = runner.each(_marked, map(covered.read, runner.strips), label="Mapping")
     return Raster("coverage", runner.recipe.grid, covered.window, np.dtype("uint8"), NODATA, strips)
 
 
-def fit_footprints(
-    mask: Mask,
-    *,
-    size: str | Sequence[units.Quantity],
-    angle: Quantity = None,
-    map: Any = None,
-    top: int | None = None,
-    spacing: Quantity = None,
-    per_zone: Any = None,
-    per_patch: bool = False,
-    overwrite: bool = False,
-    threads: int | None = None,
-) -> "GeoDataFrame":
-    """As many placements of `size` as fit, or the first `top`. By default they lie either way
-    along the grid. `map` names a GeoTIFF of all the ground that the footprint could cover."""
-    request = Request.of("fit", "placements", locals(), top=MAX_FEATURES + 1)
-    recipe, (most, gap, _, _) = request.recipe, request.selection
-    sides, direction = units.size(size, recipe.cells), units.angle(angle)
+@public(Fit)
+def fit_footprints(given: Fit) -> Sites:
+    """As many placements of `size` as fit, or the first `top`.
+
+    By default they lie either way along the grid.
+
+    Returns
+    -------
+    GeoDataFrame
+        As from `largest_squares`, in the order that they were placed.
+
+    Examples
+    --------
+    >>> len(fit_footprints(read_mask([[1, 1, 1, 1], [1, 1, 1, 0]], cells=True), size="2x1"))
+    3
+    """
+    question = Question.of(given, default_top=MAX_FEATURES + 1)
+    recipe, (most, gap, _, _) = question.recipe, question.selection
+    sides, direction = units.size(given.size, recipe.cells), units.angle(given.angle)
     turns = quarter_turns(direction, recipe)
     ways = (False, True) if direction in (None, "any") else (turns == 1,)
     footprint = Footprint(sides[0].value, sides[1].value, recipe.grid.metric_for(sides[0]), ways)
     spaced = (gap.value, recipe.grid.metric_for(gap)) if gap else (0.0, footprint.metric)
-    path = None if map is None else check_raster(map, overwrite, request.inputs)
+    path = (
+        None if given.map is None else check_raster(given.map, given.overwrite, input_files(given))
+    )
     covered = Bitmap(recipe.window) if path else None
 
     def along_grid(region: Region) -> list[Site]:
-        banded = BandedMask(region.window, region.strips(), counter_type(recipe.grid.rows))
+        banded = BandedMask(region.window, region.strips(), counter_type(recipe.grid.rows)).joined()
         if covered:
             for strip, cells in coverage(banded, footprint):
                 covered.write(strip, covered.read(strip) | cells)
@@ -75,8 +75,8 @@ def fit_footprints(
             return along
         return max(along, fit_rotated(region, recipe, sides, None, gap, most, covered), key=len)
 
-    runner = Runner(recipe, threads)
-    groups = request.each_region(runner, turned if turns is None else along_grid)
-    if path and covered:
-        write_raster(_coverage_raster(runner, covered), path, request.origin, runner.threads)
-    return request.answer(runner, groups)
+    with running(recipe, given.threads, given.scheduler) as runner:
+        sites = question.answer(runner, Placement(recipe), turned if turns is None else along_grid)
+        if path and covered:
+            write_raster(_coverage_raster(runner, covered), path, sites.origin, runner.threads)
+    return sites

@@ -17,12 +17,14 @@ from binmap_geo.geo.crs import Fallback, parse_crs, same_crs
 from binmap_geo.geo.grid import Bounds, Grid
 from binmap_geo.mask.build import with_default_rule
 from binmap_geo.mask.mask import Mask
+from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.points import read_points
-from binmap_geo.results import ABOUT, Raster
+from binmap_geo.results import ORIGIN, Origin, Raster
 from binmap_geo.runners.threads import Runner
-from binmap_geo.writers.preview import View, draw, need_matplotlib
+from binmap_geo.writers.preview import View, are_rings, draw, need_matplotlib
 
 if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
 
 _PIXELS = 1200
@@ -57,10 +59,10 @@ def _raster_views(raster: Raster, close_up: Bounds | None) -> list[View]:
 
 
 def _point_views(source: Any, sites: Any, close_up: Bounds | None) -> tuple[str, Any, list[View]]:
-    about = {} if sites is None else sites.attrs.get(ABOUT, {})
-    options = about.get("origin", {}).get("options", {})
-    fallback = Fallback(parse_crs(options.get("src_crs"), "--src-crs"))
+    # Sites record how their points were read. Without that, a table is taken to be in their CRS.
+    options: Any = {} if sites is None else Origin.recorded_in(sites).options
     crs = None if sites is None else sites.crs
+    fallback = Fallback(parse_crs(options.get("src_crs"), "--src-crs") or crs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
         points = read_points(source, fallback, crs, options.get("x"), options.get("y"))
@@ -74,14 +76,31 @@ def _point_views(source: Any, sites: Any, close_up: Bounds | None) -> tuple[str,
     return points.name, points.crs, [View(box, points=points.xy, outlines=rings) for box in boxes]
 
 
-def plot(ground: Any, sites: Any = None) -> "Figure":
-    """A matplotlib figure of a Mask, a result of `nesting_depth`, or points, with any sites."""
+def plot(ground: "Mask | Depth | LayerLike", sites: "GeoDataFrame | None" = None) -> "Figure":
+    """Draw the ground, with any sites on it.
+
+    Parameters
+    ----------
+    ground : Mask, Depth or LayerLike
+        A mask, a result of `nesting_depth`, or the points of `largest_empty_rectangles`.
+    sites : GeoDataFrame, optional
+        From any search, also after filtering or merging.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> mask = read_mask([[1, 1, 0], [1, 1, 1]], cells=True)
+    >>> plot(mask, largest_squares(mask)).savefig("squares.png")
+    """
     need_matplotlib()
-    if ABOUT in getattr(ground, "attrs", ()):
+    if ORIGIN in getattr(ground, "attrs", ()):
         raise OptionError("plot takes the mask or the points first: plot(mask, sites).")
     recipe = ground._recipe if isinstance(ground, Mask | Depth) else None
     close_up = None
-    if recipe and sites is not None and sites.attrs.get(ABOUT, {}).get("layer") == "perimeters":
+    if recipe and sites is not None and are_rings(sites):
         recipe = with_default_rule(recipe, "valid")  # Where the ring was allowed to run.
     if sites is not None:
         if recipe and recipe.grid.crs and sites.crs and not same_crs(sites.crs, recipe.grid.crs):
@@ -93,7 +112,7 @@ def plot(ground: Any, sites: Any = None) -> "Figure":
         return draw(*_point_views(ground, sites, close_up), sites)
     raster = ground._raster() if isinstance(ground, Depth) else mask_raster(Runner(recipe))
     title = textwrap.fill(
-        " ".join([recipe.name, *(rule for rule in recipe.labels if rule.startswith("--"))]),
+        " ".join([recipe.name, *(rule.label for rule in recipe.rules if rule.kind != "no data")]),
         80,
         max_lines=3,
         break_on_hyphens=False,

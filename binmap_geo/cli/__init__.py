@@ -5,9 +5,9 @@ import os
 
 import click
 
+from binmap_geo.cli.command import command
 from binmap_geo.cli.qgis import qgis
-from binmap_geo.cli.rasters import depth, info, mask
-from binmap_geo.cli.sites import diamond, empty, fit, perimeter, rectangle, square
+from binmap_geo.options.commands import COMMANDS
 from binmap_geo.version import __version__
 
 
@@ -18,7 +18,7 @@ class _InOrder(click.Group):
 
 @click.group(
     cls=_InOrder,
-    commands=[info, mask, square, diamond, rectangle, fit, empty, perimeter, depth, qgis],
+    commands=[*map(command, COMMANDS), qgis],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="binmap %(version)s")

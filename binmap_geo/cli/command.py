@@ -1,12 +1,18 @@
-"""A click command that ignores no option."""
+"""Click commands, made from the declared options. The library parses and checks their values."""
 
 from collections import Counter
-from collections.abc import Callable
+from functools import partial
 
 import click
 
+from binmap_geo.cli.terminal import reported
+from binmap_geo.options.commands import on_the_command_line
+from binmap_geo.options.declare import Option, Options
+
 
 class StrictCommand(click.Command):
+    """It ignores no option."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:
             given = self.make_parser(ctx).parse_args(list(args))[2]
@@ -23,5 +29,34 @@ class StrictCommand(click.Command):
         return super().parse_args(ctx, args)
 
 
-def command(function: Callable[..., None]) -> click.Command:
-    return click.command(cls=StrictCommand)(function)
+def _parameter(option: Option) -> click.Parameter:
+    if option.is_argument:
+        return click.Argument([option.keyword], metavar=option.metavar)
+    names = [*option.short.split(), option.flag, option.keyword]
+    if option.kind == "flag":
+        return click.Option(names, is_flag=True, help=option.help)
+    types = {"count": int, "band": int, "number": float, "extent": float}
+    choice = click.Choice(option.choices, case_sensitive=False) if option.kind == "choice" else None
+    return click.Option(
+        names,
+        type=choice or types.get(option.kind, str),
+        nargs={"extent": 4, "raster_rule": 2}.get(option.kind, 1),
+        multiple=option.repeats,
+        required=option.required,
+        metavar=option.metavar or None,
+        help=option.help,
+    )
+
+
+def _run(options: type[Options], as_json: bool, **values: object) -> list[str]:
+    from binmap_geo.cli.running import run  # Only now, since it imports the whole library.
+
+    return run(options, {k: v for k, v in values.items() if v not in (None, ())}, as_json)
+
+
+def command(options: type[Options]) -> click.Command:
+    parameters = [_parameter(option) for option in on_the_command_line(options)]
+    parameters.append(click.Option(["--json", "as_json"], is_flag=True, help="Print JSON."))
+    about = options.command
+    make = click.command(about.name, cls=StrictCommand, params=parameters, help=about.help)
+    return make(reported(partial(_run, options)))

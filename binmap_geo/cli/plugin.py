@@ -10,6 +10,7 @@ import zipfile
 from pathlib import Path
 
 from binmap_geo.errors import OutputError, reason
+from binmap_geo.options.dialogs import algorithms
 from binmap_geo.writers.files import check_file, output_path, publish, staging
 
 _NAME = "binmap"
@@ -19,7 +20,8 @@ _SOURCE = Path(__file__).parents[1] / "qgis_plugin"
 def _files() -> dict[str, bytes]:
     files = {file.name: file.read_bytes() for file in sorted(_SOURCE.glob("*.*"))}
     # Not resolved: a virtual environment's Python is a link that must be called by this name.
-    return {**files, "engine.json": json.dumps({"python": sys.executable}).encode()}
+    made = {"engine.json": {"python": sys.executable}, "algorithms.json": algorithms()}
+    return files | {name: json.dumps(content, indent=1).encode() for name, content in made.items()}
 
 
 def _data_folders(platform: str) -> list[Path]:

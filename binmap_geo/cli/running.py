@@ -1,51 +1,71 @@
-"""The order of a run: open the mask, check every output, search, then write."""
+"""The order of a run: open the mask, check every output, search, write, and print."""
 
-import json
-from dataclasses import dataclass
-from typing import Any
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import binmap_geo as bg
-from binmap_geo.cli.options import MASK
+from binmap_geo.api.common import input_files
+from binmap_geo.cli import text
 from binmap_geo.errors import OptionError
+from binmap_geo.options.commands import Info, Nesting, WriteMask, on_the_command_line
+from binmap_geo.options.criteria import Criteria
+from binmap_geo.options.declare import Options
+from binmap_geo.options.shared import OnMask, SiteFiles
+from binmap_geo.writers.preview import check_preview, save
+from binmap_geo.writers.vector import check_vector
+
+Given = TypeVar("Given", bound=Options)
+
+_SHOW: dict[type[Options], Callable[..., list[str]]] = {
+    WriteMask: text.mask_answer,
+    Nesting: text.depth_answer,
+}
 
 
-def open_mask(options: dict[str, Any]) -> Any:
-    """Takes the mask's options out of `options`."""
-    given = {name: options.pop(name) for name in MASK}
-    given.update(and_=list(given["and_"]), avoid=list(given["avoid"]))
-    return bg.read_mask(options.pop("source"), **given)
+def _part(options: type[Given], values: Mapping[str, Any]) -> Given:
+    return options(**{own.name: values[own.name] for own in fields(options) if own.name in values})
 
 
-@dataclass
-class Preview:
-    """`--preview`, which is checked before the search and drawn after it."""
-
-    path: Any
-
-    @classmethod
-    def checked(cls, given: str | None, overwrite: bool, inputs: Any) -> "Preview":
-        from binmap_geo.writers.preview import check_preview
-
-        return cls(None if given is None else check_preview(given, overwrite, inputs))
-
-    def draw(self, origin: dict[str, Any], ground: Any, sites: Any = None) -> None:
-        from binmap_geo.writers.preview import save
-
-        if self.path:
-            save(bg.plot(ground, sites), self.path, json.dumps(origin))
-
-
-def check_sites_output(
-    output: str | None, layer: str | None, default: str, overwrite: bool, inputs: Any
-) -> None:
-    from binmap_geo.writers.vector import check_vector
-
-    if output is not None:
-        check_vector(output, layer, default, overwrite, inputs)
-    elif layer is not None:
+def _check_sites_file(files: SiteFiles, layer: str, inputs: list[str]) -> None:
+    if files.output is not None:
+        check_vector(files.output, files.layer, layer, files.overwrite, inputs)
+    elif files.layer is not None:
         raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
 
 
-def written(*paths: str | None) -> list[str]:
-    names = [path for path in paths if path]
-    return ["", f"Wrote {', '.join(names)}"] if names else []
+def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[str]:
+    """`values` holds the options that were given, by keyword."""
+    search = inspect.unwrap(getattr(bg, options.command.function))
+    if options is Info:
+        found = search(_part(Info, values))
+        return text.json_lines(found) if as_json else text.raster_report(found)
+    for option in Criteria.declared():
+        if option.repeats and option.keyword in values:
+            values[option.keyword] = list(values[option.keyword])
+    if issubclass(options, OnMask):
+        values["mask"] = bg.read_mask(**vars(_part(Criteria, values)))
+    given, files = _part(options, values), _part(SiteFiles, values)
+    inputs, finds_sites = input_files(given), options not in _SHOW
+    if finds_sites:
+        _check_sites_file(files, options.command.layer, inputs)
+    picture = (
+        None if files.preview is None else check_preview(files.preview, files.overwrite, inputs)
+    )
+
+    answer = search(given)
+    if finds_sites and files.output is not None:
+        bg.write_sites(answer.value, files.output, layer=files.layer, overwrite=files.overwrite)
+    if picture:
+        ground = answer.value if options is Nesting else values.get("mask", values.get("points"))
+        figure = bg.plot(ground, answer.value if finds_sites else None)
+        save(figure, picture, answer.origin.to_json())
+
+    show = _SHOW.get(options, text.sites_answer)
+    lines = show(answer, as_json)
+    if as_json:
+        return lines
+    outputs = [it.keyword for it in on_the_command_line(options) if it.is_file_out]
+    written = ", ".join(values[keyword] for keyword in outputs if keyword in values)
+    return [*text.summary(answer.report), *lines, *(["", f"Wrote {written}"] if written else [])]

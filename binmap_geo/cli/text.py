@@ -2,9 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
+from binmap_geo.api.depth import Depth
+from binmap_geo.results import Answer, Json, PointsReport, Report
 from binmap_geo.units import show_area, show_length
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 _SHOWN = 10  # Sites in the table. The output file and --json have them all.
 
@@ -21,11 +27,11 @@ def table(rows: Sequence[Sequence[str]], left: int = -1) -> list[str]:
     ]
 
 
-def as_json(value: Any) -> list[str]:
+def json_lines(value: object) -> list[str]:
     return [json.dumps(value, default=str, allow_nan=False)]
 
 
-def records(sites: Any) -> list[dict[str, Any]]:
+def records(sites: "GeoDataFrame") -> list[dict[str, Any]]:
     fields = sites.drop(columns="geometry").replace([float("inf"), float("-inf")], None)
     return list(fields.astype(object).where(fields.notna(), None).to_dict("records"))
 
@@ -35,23 +41,39 @@ def _land(cells: int, area: float | None) -> list[str]:
     return [f"{cells:,} {noun}", "" if area is None else show_area(area)]
 
 
-def summary(about: dict[str, Any]) -> list[str]:
+def summary(report: Report | PointsReport) -> list[str]:
     """How much land each rule removed."""
-    if "points" in about:
-        crs = about["crs"] or "their own units"
-        return [f"{about['source']}: {about['points']:,} points, measured in {crs}"]
-    first, *rules = about["rules"]
-    rows, before = [[first["rule"], "", *_land(first["cells"], first["area_m2"])]], first
-    for rule in rules:
-        area = rule["area_m2"]
-        change = None if area is None else abs(area - before["area_m2"])
-        verb = "adds" if rule["rule"].startswith("--fill-holes") else "removes"
-        rows.append([rule["rule"], verb, *_land(abs(rule["cells"] - before["cells"]), change)])
-        before = rule
-    unit = "cells" if before["area_m2"] is None else "area_m2"
-    share = before[unit] / first[unit] if first[unit] else 0
-    rows.append(["suitable", f"{share:.1%}", *_land(before["cells"], before["area_m2"])])
-    return [about["source"], *(f"  {line}" for line in table(rows, left=0))]
+    if isinstance(report, PointsReport):
+        crs = report.crs or "their own units"
+        return [f"{report.source}: {report.points:,} points, measured in {crs}"]
+    first, last = report.rules[0], report.rules[-1]
+    rows = [[first.label, "", *_land(first.cells, first.area_m2)]]
+    for before, after in pairwise(report.rules):
+        change = None if after.area_m2 is None else abs(after.area_m2 - (before.area_m2 or 0))
+        verb = "adds" if after.kind == "fill holes" else "removes"
+        rows.append([after.label, verb, *_land(abs(after.cells - before.cells), change)])
+    share = (last.area_m2 or last.cells) / (first.area_m2 or first.cells or 1)
+    rows.append(["suitable", f"{share:.1%}", *_land(last.cells, last.area_m2)])
+    return [report.source, *(f"  {line}" for line in table(rows, left=0))]
+
+
+def _counted(report: Report | PointsReport) -> dict[str, object]:
+    if isinstance(report, PointsReport):
+        return {"suitable_cells": None, "points": report.points, "crs": report.crs}
+    return {"suitable_cells": report.suitable_cells}
+
+
+def mask_answer(answer: Answer[dict[str, Json]], as_json: bool) -> list[str]:
+    return json_lines(_counted(answer.report) | {"sites": []}) if as_json else []
+
+
+def depth_answer(answer: Answer[Depth], as_json: bool) -> list[str]:
+    counts = answer.value.components_by_depth
+    if as_json:
+        return json_lines({"components_by_depth": counts})
+    rows = [[str(level), f"{count:,}"] for level, count in enumerate(counts[:20], 1)]
+    deeper = [f"… down to depth {len(counts):,}."] if len(counts) > len(rows) else []
+    return ["", *table([["depth", "components"], *rows]), *deeper]
 
 
 _COLUMNS: dict[str, tuple[str, Any]] = {
@@ -70,12 +92,15 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
 }
 
 
-def site_table(sites: Any, about: dict[str, Any]) -> list[str]:
+def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
+    sites = answer.value
+    if as_json:
+        return json_lines(_counted(answer.report) | {"sites": records(sites)})
     found, lines = sites[sites.geometry.notna()], [""]
-    if split := about.get("split"):
+    if split := answer.split:
         lines.append(
-            f"Sites fit in {split['with_sites']:,} of {split['all']:,} {split['into']}; "
-            f"nothing fits in {split['all'] - split['with_sites']:,}."
+            f"Sites fit in {split.with_sites:,} of {split.total:,} {split.into}; "
+            f"nothing fits in {split.total - split.with_sites:,}."
         )
     if not len(found):
         return [*lines, "No site fits."]
@@ -96,9 +121,10 @@ def raster_report(info: dict[str, Any]) -> list[str]:
     if info["cell_width_m"] is not None:
         cell = f"{info['cell_width_m']:.6g} m wide, {info['cell_height_m']:.6g} m tall"
     scaled = (info["scale"], info["offset"]) != (1, 0)
+    scaling = f", scale {info['scale']:g}, offset {info['offset']:g}"
     facts = {
         "Grid": f"{info['rows']:,} rows × {info['cols']:,} columns, {info['bands']} band(s)",
-        "Type": info["dtype"] + (f", scale {info['scale']:g}, offset {info['offset']:g}" * scaled),
+        "Type": info["dtype"] + (scaling if scaled else ""),
         "CRS": info["crs"] or "none",
         "Bounds": " ".join(f"{edge:.10g}" for edge in info["bounds"]),
         "Cell": cell,

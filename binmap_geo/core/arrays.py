@@ -57,8 +57,17 @@ def _best_pattern(grid: Array, pattern: Pattern) -> Window | None:
 
 
 def largest_square(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> Window | None:
-    """The largest square of a pattern: solid, uniform, chessboard, identity or your own.
+    """The largest square of a pattern, or None if there is none.
 
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+    pattern : str or SquarePattern
+        "solid", "uniform", "chessboard", "identity", or your own.
+
+    Examples
+    --------
     >>> largest_square([[1, 1, 0, 1, 1], [1, 1, 0, 1, 1]])
     Window(row=0, col=0, rows=2, cols=2)
     """
@@ -72,6 +81,15 @@ def largest_square(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> W
 def square_table(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> Array:
     """The side of the largest square whose upper-left corner is at each cell.
 
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+    pattern : str or SquarePattern
+        "solid", "uniform", "chessboard", "identity", or your own.
+
+    Examples
+    --------
     >>> square_table([[1, 0], [0, 1]], pattern="identity").tolist()
     [[2, 0], [0, 1]]
     """
@@ -86,6 +104,15 @@ def square_table(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> Arr
 def largest_diamond(a: ArrayLike, *, pattern: str | DiamondPattern = "solid") -> Window | None:
     """The bounding window of the largest diamond. Its side is `(rows + 1) // 2`.
 
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+    pattern : str or DiamondPattern
+        "solid", or your own.
+
+    Examples
+    --------
     >>> largest_diamond([[0, 1, 0], [1, 1, 1], [0, 1, 0]])
     Window(row=0, col=0, rows=3, cols=3)
     """
@@ -108,8 +135,17 @@ def _edges(sizes: ArrayLike | None, count: int, name: str) -> Array:
 def largest_rectangle(
     a: ArrayLike, *, row_heights: ArrayLike | None = None, col_widths: ArrayLike | None = None
 ) -> Window | None:
-    """The rectangle of largest area. Rows and columns have size 1 unless sizes are given.
+    """The rectangle of largest area.
 
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+    row_heights, col_widths : 1-D array, optional
+        The size of each row and column; by default 1.
+
+    Examples
+    --------
     >>> largest_rectangle([[1, 1, 1], [1, 0, 0]], row_heights=[1, 5])
     Window(row=0, col=0, rows=2, cols=1)
     """
@@ -131,6 +167,15 @@ def largest_rectangle(
 def largest_empty_rectangle(xy: ArrayLike, bounds: ArrayLike) -> Box | None:
     """The largest rectangle within `bounds` that has no point strictly inside it.
 
+    Parameters
+    ----------
+    xy : array of shape (n, 2)
+        The points.
+    bounds : sequence of float
+        xmin, ymin, xmax, ymax.
+
+    Examples
+    --------
     >>> largest_empty_rectangle([(3, 4), (3, 6)], (0, 0, 10, 10))
     Box(xmin=3.0, ymin=0.0, xmax=10.0, ymax=10.0)
     """
@@ -140,8 +185,19 @@ def largest_empty_rectangle(xy: ArrayLike, bounds: ArrayLike) -> Box | None:
 def max_perimeter_rectangle(
     b: ArrayLike, *, min_side: int = 2, max_side: int | None = None, threads: int | None = None
 ) -> Ring | None:
-    """The rectangle whose ring has the greatest sum. No ring holds a masked or non-finite cell.
+    """The rectangle whose ring has the greatest sum.
 
+    Parameters
+    ----------
+    b : 2-D array
+        Scores. No ring holds a masked or non-finite cell.
+    min_side, max_side : int
+        Limits on both sides, in cells.
+    threads : int, optional
+        By default one a core, and at most 4.
+
+    Examples
+    --------
     >>> max_perimeter_rectangle([[1, 1, 1], [1, -9, 1], [1, 1, 1]])
     Ring(row=0, col=0, rows=3, cols=3, score=8.0)
     """
@@ -156,6 +212,15 @@ def max_perimeter_rectangle(
 def nesting_levels(a: ArrayLike, connectivity: int = 4) -> Array:
     """Each cell's level: 1 for zeros that reach the frame, 2 for a patch that touches those, ...
 
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+    connectivity : int
+        4 or 8: the neighbours that join suitable cells.
+
+    Examples
+    --------
     >>> nesting_levels([[1, 1, 1], [1, 0, 1], [1, 1, 1]]).tolist()
     [[2, 2, 2], [2, 3, 2], [2, 2, 2]]
     """
@@ -175,7 +240,7 @@ def nesting_levels(a: ArrayLike, connectivity: int = 4) -> Array:
 
     def fill(k: int) -> None:
         out = levels[strips[k].row : strips[k].bottom]
-        pieces[k].levels(nesting.seam_levels(k), levels.dtype, out)
+        pieces[k].levels(nesting.strip_levels[k], levels.dtype, out)
 
     list(each(fill, range(len(strips))))
     return levels

@@ -1,6 +1,6 @@
 """A mask cut into bands of rows, each of which can be searched alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -75,29 +75,43 @@ def bands_of(cells: Array, strip: Window, whole: Window, counter: type) -> list[
 
 
 class BandedMask:
-    """A mask as bands, from the top."""
+    """A block of rows as bands, from the top. `whole` is the mask that it is a part of."""
 
-    def __init__(self, window: Window, strips: Iterable[Array], counter: type) -> None:
+    def __init__(
+        self, window: Window, strips: Iterable[Array], counter: type, whole: Window | None = None
+    ) -> None:
         self.window, self._counter = window, counter
         self.bands: list[Band] = []
         for cells in strips:
             top = self.bands[-1].window.bottom if self.bands else window.row
-            self.bands += bands_of(
-                cells, window._replace(row=top, rows=len(cells)), window, counter
-            )
-        for band, runs in zip(self.bands, self._carried(1), strict=False):
-            band.above = runs
-        for band, runs in zip(self.bands[::-1], self._carried(-1), strict=False):
-            band.below = runs
+            strip = window._replace(row=top, rows=len(cells))
+            self.bands += bands_of(cells, strip, whole or window, counter)
 
-    def _carried(self, step: int) -> Iterator[Array]:
-        """The runs that enter each band, going down or up."""
-        runs: Array = np.zeros(self.window.cols, self._counter)
-        for band in self.bands[::step]:
-            cols, own = band.window.slices(self.window)[1], band.ends[step > 0]
-            entering, runs = runs[cols].copy(), np.zeros_like(runs)
-            runs[cols] = np.where(own == band.window.rows, entering + own, own)
-            yield entering
+    def band(self, k: int) -> Band:
+        return self.bands[k]
+
+    def _carry(self, down: bool, start: Array | int) -> tuple[list[Array], Array]:
+        """The runs that enter each band, going down or up, and those that leave the last."""
+        runs: Array = np.full(self.window.cols, start, self._counter)
+        entering = []
+        for band in self.bands if down else self.bands[::-1]:
+            cols, own = band.window.slices(self.window)[1], band.ends[down]
+            entering.append(runs[cols].copy())
+            runs[:] = 0
+            runs[cols] = np.where(own == band.window.rows, entering[-1] + own, own)
+        return entering if down else entering[::-1], runs
+
+    @property
+    def ends(self) -> Array:
+        """Each column's run from the top, and from the bottom."""
+        return np.array([self._carry(down, 0)[1] for down in (False, True)])
+
+    def joined(self, over: Array | int = 0, under: Array | int = 0) -> "BandedMask":
+        """Tell each band the runs round it, given those round the whole block."""
+        around = zip(self._carry(True, over)[0], self._carry(False, under)[0], strict=True)
+        for band, (above, below) in zip(self.bands, around, strict=True):
+            band.above, band.below = above, below
+        return self
 
     def runs_down(self, band: Band) -> Array:
         """The run from each cell of a band's rows downwards, in all the banded's columns."""

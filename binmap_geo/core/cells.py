@@ -108,14 +108,14 @@ def counter_type(rows: int) -> type[np.unsignedinteger]:
 
 
 @kernel
-def count_states(states: Array) -> Array:
-    """For each row, how many cells are suitable and how many have data."""
+def count_states(states: Array, left: int, right: int) -> Array:
+    """For each row, how many cells in these columns are suitable and how many have data."""
     counts = np.empty((2, states.shape[0]), np.int64)
     for i in range(states.shape[0]):
         suitable = known = 0
         # Short stretches let the sums run in narrow, and so many, vector lanes.
-        for start in range(0, states.shape[1], 32768):
-            stretch = states[i, start : start + 32768]
+        for start in range(left, right, 32768):
+            stretch = states[i, start : min(start + 32768, right)]
             ones = data = np.uint16(0)
             for j in range(stretch.size):
                 ones = np.uint16(ones + np.uint16(stretch[j] == SUITABLE))

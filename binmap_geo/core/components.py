@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.cells import UNSUITABLE, Window
+from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel
 from binmap_geo.core.nesting import Nesting, Pieces, Seams
 from binmap_geo.core.runs import suitable_runs, suitable_spans
@@ -145,27 +145,24 @@ def boundary(strips: Iterable[Array], window: Window) -> Array:
     return np.concatenate([np.column_stack(edge) for edge in edges]).astype(float)
 
 
-def specks(
-    states: Array,
-    window: Window,
-    core: Window,
-    whole: Window,
+def small_patches(
+    marked: Array,
+    windows: tuple[Window, Window, Window],
     row_areas: Array,
     limit: float,
-    wraps: bool,
+    eight: bool,
 ) -> Array | None:
-    """The unsuitable cells of `core` whose component has an area under `limit`.
+    """The marked cells whose patch has an area under `limit`, or None if too little is seen.
 
-    `states` covers `window`. Returns None if that is too small to tell.
+    The windows are the one to answer for, the one that `marked` covers, and all the ground.
     """
-    pieces = Pieces(states == UNSUITABLE, True, False, False)
+    core, window, whole = windows
+    pieces = Pieces(marked, eight, False, False)
     spans, numbers = suitable_runs(pieces.runs, window.row, window.col)
     (rows, left, right), owners = spans.T, pieces.labels[numbers]
     small = np.bincount(owners, (right - left) * row_areas[rows], pieces.count) < limit
     in_core = (rows >= core.row) & (rows < core.bottom) & (left < core.right) & (right > core.col)
     small &= np.bincount(owners, in_core, pieces.count) > 0
-    if wraps:  # What touches the seam of a global grid may go on beyond it.
-        small[owners[(left == whole.col) | (right == whole.right)]] = False
     cut = (
         (rows == window.row) & (window.row > whole.row)
         | (rows == window.bottom - 1) & (window.bottom < whole.bottom)

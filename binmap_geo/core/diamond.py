@@ -151,6 +151,13 @@ def _south_east(cells: Array) -> Array:
 def triangle_tables(a: ArrayLike) -> dict[str, Array]:
     """The largest triangle with its right angle at each cell, keyed "se", "sw", "ne" and "nw".
 
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+
+    Examples
+    --------
     >>> triangle_tables([[1, 1], [1, 0]])["se"].tolist()
     [[2, 1], [1, 0]]
     """
@@ -163,5 +170,16 @@ def triangle_tables(a: ArrayLike) -> dict[str, Array]:
 
 
 def diamond_table(a: ArrayLike) -> Array:
-    """The side of the largest diamond centred on each cell: the least of its four triangles."""
+    """The side of the largest diamond centred on each cell: the least of its four triangles.
+
+    Parameters
+    ----------
+    a : 2-D array
+        Cells are suitable unless they are zero, NaN or masked.
+
+    Examples
+    --------
+    >>> diamond_table([[0, 1, 0], [1, 1, 1], [0, 1, 0]])[1].tolist()
+    [1, 2, 1]
+    """
     return np.minimum.reduce(list(triangle_tables(a).values()))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,16 +55,28 @@ class Metric:
         """Each row's width on its narrower edge."""
         return np.minimum(self.widths[:-1], self.widths[1:])
 
+    def blocks(self, row: Array, rows: Array, cols: Array) -> tuple[Array, Array, Array]:
+        """The width on the narrower edge, the height and the area of blocks of cells."""
+        width = cols * np.minimum(self.widths[row], self.widths[row + rows])
+        area = cols * (self.areas[row + rows] - self.areas[row])
+        return width, self.ys[row + rows] - self.ys[row], area
+
     def safe_widths(self, widths: Array, distance: float) -> Array:
         """Widths that never overstate a gap: the shortest way east is not along a parallel."""
         widths = np.maximum(widths, 1e-12)
         bow = distance * self.turn / (2 * widths)
         return np.where(bow < 1, widths * (1 - bow**2 / 2), 1e-12)
 
-    def reach(self, distance: float) -> tuple[int, int]:
-        """The most rows and columns that can lie within `distance` of a cell."""
+    def reach(self, distance: float, top: int = 0, bottom: int = 1 << 40) -> tuple[int, int]:
+        """The most rows and columns that can lie within `distance` of a cell in those rows."""
         distance /= self.skew
-        rows = cells_to_cover(distance, np.diff(self.ys).min())
-        return int(rows), int(
-            cells_to_cover(distance, self.safe_widths(self.widths, distance).min())
+        rows = int(cells_to_cover(distance, self._least_height))
+        widths = self.widths[max(top - rows, 0) : bottom + rows + 1]
+        # Widths have one peak, so the narrowest is at an end.
+        return rows, int(
+            cells_to_cover(distance, self.safe_widths(widths[[0, -1]], distance).min())
         )
+
+    @cached_property
+    def _least_height(self) -> float:
+        return float(np.diff(self.ys).min())

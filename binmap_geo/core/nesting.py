@@ -50,6 +50,13 @@ class Seams(NamedTuple):
     inner: Array  # Rows of (seam piece, levels further in, number of components).
 
 
+def _summed(inner: Array) -> Array:
+    """One row for each seam piece and number of levels."""
+    keys, index = np.unique(inner[:, 0].astype(np.int64) << 32 | inner[:, 1], return_inverse=True)
+    counts = np.bincount(index, inner[:, 2], len(keys)).astype(np.int64)
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF, counts])
+
+
 class Pieces:
     """One strip's connected pieces. Each lies `steps` levels inside a seam piece, its anchor."""
 
@@ -64,10 +71,8 @@ class Pieces:
 
     def seams(self) -> Seams:
         inner = self.steps > 0
-        keys = self.anchors[inner].astype(np.int64) << 32 | self.steps[inner]
-        keys, counts = np.unique(keys, return_counts=True)
+        table = _summed(np.column_stack([self.anchors, self.steps, inner])[inner])
         top, bottom = (self.runs.ends[rim].copy() for rim in self._rims)
-        table = np.column_stack([keys >> 32, keys & 0xFFFFFFFF, counts])
         return Seams((top, bottom), self.anchors[self._rim_labels], table)
 
     def paint(self, values: Array, out: Array | None = None) -> Array:
@@ -81,30 +86,47 @@ class Pieces:
         return self.paint((seam_levels[self.anchors] + self.steps).astype(dtype), out)
 
 
-class Nesting:
-    """The components that touch a seam, joined across all strips."""
+class Joined:
+    """Strips joined along their seams, so that they can be treated as one."""
 
-    def __init__(self, strips: Sequence[Seams], eight: bool) -> None:
+    def __init__(self, strips: Sequence[Seams], eight: bool, framed: bool = False) -> None:
+        """If they are `framed`, these are all the strips, and the frame is the only anchor."""
         rows = [row for strip in strips for row in strip.rows]
         runs = Runs(np.concatenate(rows), np.cumsum([0, *map(len, rows)]), 0)
         firsts = np.cumsum([0, *(strip.anchors.max() + 1 for strip in strips)])
         pieces = np.concatenate([s.anchors + k for s, k in zip(strips, firsts, strict=False)])
         labels = pieces.astype(np.int32)
         self.count = join_seams(runs, labels, firsts[:-1], firsts[-1], eight)
-        _, steps, self.parents = _tree(labels, self.count, np.zeros(1, np.int64))
-        self.levels = steps + 1
+        rim = np.append(labels[: len(rows[0])], labels[-len(rows[-1]) :])
+        roots = np.zeros(1, np.int64) if framed else np.unique(rim)
+        self._anchors, self.steps, self.parents = _tree(labels, self.count, roots)
         component = np.empty(firsts[-1], np.int32)
         component[pieces] = labels
         self.components = np.split(component, firsts[1:-1])  # Of each strip's seam pieces.
 
-        inner = [
-            self.seam_levels(k)[strip.inner[:, 0]] + strip.inner[:, 1]
-            for k, strip in enumerate(strips)
-        ]
-        weights = np.concatenate([np.ones(self.count), *(strip.inner[:, 2] for strip in strips)])
-        by_level = np.bincount(np.concatenate([self.levels, *inner]), weights)
+        inner = [np.column_stack([self._anchors, self.steps, self.steps > 0])]
+        for strip, components in zip(strips, self.components, strict=True):
+            own, (_, steps, counts) = components[strip.inner[:, 0]], strip.inner.T
+            inner.append(np.column_stack([self._anchors[own], self.steps[own] + steps, counts]))
+        self._seams = Seams((rows[0], rows[-1]), self._anchors[rim], _summed(np.concatenate(inner)))
+
+    def seams(self) -> Seams:
+        return self._seams
+
+    def seam_levels(self, rim_levels: Array) -> list[Array]:
+        """The levels of each strip's seam pieces, from those of our own."""
+        levels = rim_levels[self._anchors] + self.steps
+        return [levels[components] for components in self.components]
+
+
+class Nesting(Joined):
+    """All the strips of a mask, or all its blocks."""
+
+    def __init__(self, strips: Sequence[Seams], eight: bool) -> None:
+        super().__init__(strips, eight, framed=True)
+        self.levels = self.steps + 1
+        _, steps, counts = self.seams().inner.T
+        by_level = np.bincount(steps + 1, counts, 2)
         self.deepest = len(by_level) - 1
         self.by_depth: list[int] = by_level[2::2].astype(np.int64).tolist()
-
-    def seam_levels(self, strip: int) -> Array:
-        return self.levels[self.components[strip]]
+        self.strip_levels = self.seam_levels(np.ones(1, np.int32))

@@ -145,6 +145,18 @@ class Grid:
     def wraps(self) -> bool:
         return abs(self.period - self.cols) < 0.01
 
+    def clip(self, window: Window) -> Window:
+        """The part of a window that has ground. A global grid repeats to the east and west."""
+        whole = self.whole
+        return window.clipped(
+            whole._replace(col=window.col, cols=window.cols) if self.wraps else whole
+        )
+
+    def reach(self, metric: Metric, distance: float, window: Window) -> tuple[int, int]:
+        """How many rows and columns round a window can lie within a distance of it."""
+        rows, cols = metric.reach(distance, window.row, window.bottom)
+        return rows, min(cols, math.ceil(self.period / 2)) if self.period else cols
+
     @cached_property
     def on_ellipsoid(self) -> bool:
         """Whether cell size depends on the row: longitude/latitude and Mercator grids."""

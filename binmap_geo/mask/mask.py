@@ -36,5 +36,5 @@ class Mask:
             recipe.close()
 
     def __repr__(self) -> str:
-        rules = " ".join(self._recipe.labels)
+        rules = " ".join(rule.label for rule in self._recipe.rules)
         return f"<Mask of {self._recipe.name}, {self.shape[0]}×{self.shape[1]} cells: {rules}>"

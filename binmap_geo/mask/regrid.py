@@ -49,7 +49,7 @@ class Regridded:
     """Tiles are fixed on the working grid, so the size of a strip never changes a cell."""
 
     def __init__(self, source: Threshold, grid: Grid) -> None:
-        self.source, self.grid, self.own = source, grid, source.band.grid
+        self.source, self.grid, self.own = source, grid, source.field.grid
         self._convert = None
         if grid.crs and self.own.crs and not same_crs(grid.crs, self.own.crs):
             self._convert = transformer(grid.crs, self.own.crs)
@@ -138,7 +138,7 @@ class Regridded:
     def parts(self, window: Window) -> Iterator[tuple[Window, Window, _Lattice]]:
         """Parts of the window that lie on the source, each with the source window under it."""
         for tile in window.tiles(*self._tile):
-            yield from self._split(tile.clipped(window), self._knots(tile.clipped(self.grid.whole)))
+            yield from self._split(tile.clipped(window), self._knots(self.grid.clip(tile)))
 
     def states(self, window: Window, notes: set[str]) -> Array:
         if self._shift is not None:

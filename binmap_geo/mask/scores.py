@@ -19,7 +19,7 @@ class Scores:
         self, source: Threshold | Regridded, baseline: float, weights: list[tuple[Any, float]]
     ) -> None:
         self._regridded = source if isinstance(source, Regridded) else None
-        self._band = band = (source.source if isinstance(source, Regridded) else source).band
+        self._band = band = (source.source if isinstance(source, Regridded) else source).field
         self._baseline = baseline
         self._weights = [(band.passing(rule), weight) for rule, weight in weights]
 

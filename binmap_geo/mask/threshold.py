@@ -11,20 +11,20 @@ from binmap_geo.readers.rasters.field import Field
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
-    """A band and a rule: cell states on the band's own grid."""
+    """Cell states on the field's own grid."""
 
-    band: Field
+    field: Field
     passing: Array
 
     def states(self, window: Window, notes: set[str]) -> Array:
         out = blank_states(window.rows, window.cols)
-        if window.clipped(self.band.grid.whole) != window:
+        if window.clipped(self.field.grid.whole) != window:
             out[:] = NODATA
-        for chunk, (rows, cols) in self.band.placed_chunks(window):
-            values, masked = self.band.read(chunk)
-            classify(values, self.passing, self.band.missing, out[rows], cols.start)
+        for chunk, (rows, cols) in self.field.placed_chunks(window):
+            values, masked = self.field.read(chunk)
+            classify(values, self.passing, self.field.missing, out[rows], cols.start)
             if masked is not None:
                 out[rows, cols][masked] = NODATA
-                values = values[~masked][None] if self.band.suspects.size else values
-            notes |= self.band.sentinel_warnings(values)
+                values = values[~masked][None] if self.field.suspects.size else values
+            notes |= self.field.sentinel_warnings(values)
         return out

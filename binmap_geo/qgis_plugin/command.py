@@ -90,7 +90,7 @@ class Command:
         return [f"{option.flag}={os.path.abspath(path)}"]
 
     def _pair(self, option: Option) -> list[str]:
-        partner = option.name + ("_WHERE" if option.kind == "and" else "_DISTANCE")
+        partner = option.name + ("_WHERE" if option.kind == "raster_rule" else "_DISTANCE")
         text = self.text(partner)
         if not self._given(option.name):
             if text not in ("", "0"):
@@ -98,26 +98,26 @@ class Command:
                     f"{partner} is set, but {option.name} has no layer."
                 )
             return []
-        if option.kind == "avoid":
-            return [f"--avoid={self._path(option.name)}@{text or 0}"]
+        if option.kind == "layer_distance":
+            return [f"{option.flag}={self._path(option.name)}@{text or 0}"]
         if not text:
             raise core.QgsProcessingException(
                 f"{option.name} needs its suitable values: {partner}."
             )
-        return ["--and", self._path(option.name), text]
+        return [option.flag, self._path(option.name), text]
 
     def _words(self, option: Option) -> list[str]:
         name, kind = option.name, option.kind
         if kind in OUTPUTS:
             return self._output(option)
-        if kind in ("and", "avoid"):
+        if kind in ("raster_rule", "layer_distance"):
             return self._pair(option)
         if kind in ("flag", "overwrite"):
             return [option.flag] if self._get("Boolean", name) else []
-        if kind == "hull":
+        if kind == "word":
             if self._get("Boolean", name) and self._given("WITHIN"):
                 raise core.QgsProcessingException("Stay within polygons or the hull, not both.")
-            return ["--within=hull"] if self._get("Boolean", name) else []
+            return [f"{option.flag}={option.choices[0]}"] if self._get("Boolean", name) else []
         if kind == "crs":
             crs = self._get("Crs", name)
             if crs.isValid():

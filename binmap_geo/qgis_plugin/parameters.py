@@ -7,7 +7,11 @@ from qgis import core
 from . import compat
 from .options import Option
 
-_SOURCES = {"polygons": compat.POLYGON, "avoid": compat.ANY_GEOMETRY, "points": compat.ANY_VECTOR}
+_SOURCES = {
+    "polygons": compat.POLYGON,
+    "layer_distance": compat.ANY_GEOMETRY,
+    "points": compat.ANY_VECTOR,
+}
 
 
 def _bare(option: Option) -> Any:
@@ -26,7 +30,7 @@ def _bare(option: Option) -> Any:
         return core.QgsProcessingParameterNumber(*named, minValue=1, **optional)
     if kind == "number":
         return core.QgsProcessingParameterNumber(*named, compat.DOUBLE, **optional)
-    if kind in ("flag", "hull", "overwrite"):
+    if kind in ("flag", "word", "overwrite"):
         return core.QgsProcessingParameterBoolean(*named, defaultValue=kind == "overwrite")
     if kind == "choice":
         return core.QgsProcessingParameterEnum(
@@ -45,7 +49,7 @@ def _bare(option: Option) -> Any:
     if kind == "picture":
         return core.QgsProcessingParameterFileDestination(*named, "PNG (*.png)", **written)
     plain = {
-        "and": core.QgsProcessingParameterRasterLayer,
+        "raster_rule": core.QgsProcessingParameterRasterLayer,
         "crs": core.QgsProcessingParameterCrs,
         "extent": core.QgsProcessingParameterExtent,
         "text": core.QgsProcessingParameterString,

@@ -10,7 +10,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import engine
 from .algorithm import ENGINE_SETTING, BinmapAlgorithm
-from .options import ALGORITHMS
+from .options import algorithms
 
 
 class Provider(QgsProcessingProvider):
@@ -41,7 +41,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(ENGINE_SETTING)
 
     def loadAlgorithms(self) -> None:
-        for spec in ALGORITHMS:
+        for spec in algorithms():
             self.addAlgorithm(BinmapAlgorithm(spec))
 
     def supportsNonFileBasedOutput(self) -> bool:

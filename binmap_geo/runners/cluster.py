@@ -1,99 +1,122 @@
-"""Passes over a mask on Dask. Workers read their own strips, and send back small summaries."""
+"""Passes over a mask on Dask. Workers read their own strips, and keep what they make of them."""
 
 import logging
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from itertools import chain, pairwise
+from operator import getitem
+from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
 from binmap_geo.core.pool import thread_count
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.mask.recipe import Recipe, Tally
+from binmap_geo.options.inputs import Scheduler
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.gdal import limit_cache
-from binmap_geo.runners.threads import Job, Runner, Work, do_job
+from binmap_geo.runners.threads import Held, Job, Runner, do_job
 from binmap_geo.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 30
 _MAX_STRIP_CELLS = 1 << 33  # Thin strips of a very wide map would multiply what travels.
+_TASKS_A_THREAD = 4  # Enough to even out the work. The caller holds two rows of runs for each.
+
+T = TypeVar("T")
 
 
-# Both of these carry their contents, because Dask would take named tuples apart if they were
-# arguments.
+class _Call:
+    """A function with its last arguments, which Dask would take apart if it saw them."""
+
+    def __init__(self, function: Callable[..., object], *arguments: object) -> None:
+        self._function, self._arguments = function, arguments
+
+    def __call__(self, *first: object) -> object:
+        return self._function(*first, *self._arguments)
 
 
-class _Pass:
-    """What all strips share. It reaches each worker once."""
-
-    def __init__(self, recipe: Recipe, work: Work) -> None:
-        self.recipe, self.work, self.version = recipe, work, __version__
-
-    def __call__(self) -> "_Pass":
-        if self.version != __version__:
-            raise DataError(f"A worker has binmap-geo {__version__}. Install {self.version} there.")
-        return self
+def _checked(recipe: Recipe, version: str) -> Recipe:
+    if version != __version__:
+        raise DataError(f"A worker has binmap-geo {__version__}. Install {version} there.")
+    return recipe
 
 
-class _Task:
-    def __init__(self, job: Job) -> None:
-        self.job = job
+def _read(recipe: Recipe, job: Job[T]) -> tuple[T, Tally]:
+    limit_cache(recipe.fields)
+    try:
+        return do_job(recipe, job)
+    except NotARaster as error:
+        message = f"A worker cannot see an input; all need the same path or URL. {error}"
+    except DataError as error:
+        message = str(error)
+    finally:
+        recipe.close()
+    raise DataError(message)  # Raised afresh: GDAL's own error would not survive the journey.
 
-    def __call__(self, shared: _Pass) -> tuple[Any, Tally]:
-        limit_cache(shared.recipe.bands)
-        try:
-            return do_job(shared.recipe, shared.work, *self.job)
-        except NotARaster as error:
-            message = f"A worker cannot see an input; all need the same path or URL. {error}"
-        except DataError as error:
-            message = str(error)
-        finally:
-            shared.recipe.close()
-        raise DataError(message)  # Raised afresh: GDAL's own error would not survive the journey.
+
+class _There(Generic[T]):
+    """A value on a worker. If that dies, Dask makes the value again."""
+
+    def __init__(self, client: "Client", call: _Call, *needs: "_There[object]") -> None:
+        key = f"binmap-{uuid.uuid4().hex}"
+        self._client = client
+        self.future: Future = client.submit(call, *(own.future for own in needs), key=key)
+
+    def get(self) -> T:
+        from distributed import KilledWorker
+
+        idle = 0
+        while idle < _WORKER_SECONDS:
+            try:
+                return cast(T, self.future.result(timeout=1))
+            except TimeoutError:
+                idle = 0 if self._client.nthreads() else idle + 1
+            except (KilledWorker, CancelledError, OSError, ImportError) as error:
+                raise DataError(
+                    f"The Dask cluster could not finish: {reason(error)}. Check that its workers "
+                    "have binmap-geo installed and enough memory."
+                ) from error
+        raise DataError(f"The Dask cluster has had no workers for {idle} s. Start some.")
 
 
 class ClusterRunner(Runner):
     remote = True
 
-    def __init__(self, recipe: Recipe, client: Any) -> None:
+    def __init__(self, recipe: Recipe, client: "Client") -> None:
         super().__init__(replace(recipe, max_strip_cells=_MAX_STRIP_CELLS))
         self._client = client
+        self._tasks = _TASKS_A_THREAD * max(2, sum(client.nthreads().values()))
+        tops = [strip.row for strip in self.strips[:: -(-len(self.strips) // self._tasks)]]
+        whole = self.recipe.window
+        edges = pairwise([*tops, whole.bottom])
+        self.blocks = [whole._replace(row=top, rows=bottom - top) for top, bottom in edges]
+        self._recipe: _There[object] = _There(client, _Call(_checked, self.recipe, __version__))
 
-    def _wait(self, future: Any) -> Any:
-        idle = 0
-        while idle < _WORKER_SECONDS:
-            try:
-                return future.result(timeout=1)
-            except TimeoutError:
-                idle = 0 if self._client.nthreads() else idle + 1
-        raise DataError(f"The Dask cluster has had no workers for {idle} s. Start some.")
+    def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
+        client, ahead = self._client, deque[tuple[_There[T], _There[Tally]]]()
+        for job in chain(jobs, [None]):
+            if job:
+                both: _There[object] = _There(client, _Call(_read, job), self._recipe)
+                result, tally = (_Call(getitem, k) for k in (0, 1))
+                ahead.append((_There(client, result, both), _There(client, tally, both)))
+            while len(ahead) > (self._tasks if job else 0):
+                held, counted = ahead.popleft()
+                yield held, counted.get()
 
-    def _results(self, work: Work, jobs: list[Job]) -> Iterator[tuple[Any, Tally]]:
-        from distributed import KilledWorker
-
-        name = f"binmap-{uuid.uuid4().hex}"
-        ahead: deque[Any] = deque()
-        try:
-            # A task, not scattered data, so that Dask can make it again if its worker dies.
-            shared = self._client.submit(_Pass(self.recipe, work), key=name)
-            most = 4 * max(1, sum(self._client.nthreads().values()))
-            for k, job in enumerate(jobs):
-                ahead.append(self._client.submit(_Task(job), shared, key=(name, k)))
-                if len(ahead) > most:
-                    yield self._wait(ahead.popleft())
-            while ahead:
-                yield self._wait(ahead.popleft())
-        except (KilledWorker, CancelledError, OSError, ImportError) as error:
-            raise DataError(
-                f"The Dask cluster could not finish: {reason(error)}. Check that its workers "
-                "have binmap-geo installed and enough memory."
-            ) from error
+    def map(
+        self, work: Callable[..., T], held: Iterable[Held[object]], *extras: Iterable[object]
+    ) -> list[Held[T]]:
+        calls = zip(cast(Iterable[_There[object]], held), *extras, strict=True)
+        return [_There(self._client, _Call(work, *rest), own) for own, *rest in calls]
 
 
-def _connect(scheduler: Any, threads: int | None, stack: ExitStack) -> Any:
+def _connect(scheduler: Scheduler, threads: int | None, stack: ExitStack) -> "Client":
     try:
         from distributed import Client, LocalCluster
     except ImportError:
@@ -128,12 +151,12 @@ def _connect(scheduler: Any, threads: int | None, stack: ExitStack) -> Any:
 
 
 @contextmanager
-def running(recipe: Recipe, threads: int | None, scheduler: Any) -> Iterator[Runner]:
+def running(recipe: Recipe, threads: int | None, scheduler: "Scheduler | None") -> Iterator[Runner]:
     """A runner on threads, or on the cluster that `scheduler` names."""
     if scheduler is None:
         yield Runner(recipe, threads)
         return
-    for band in recipe.bands:
+    for band in recipe.fields:
         if not band.shareable:
             raise OptionError(f"Workers cannot read {band.name}. With a scheduler, give a path.")
     with ExitStack() as stack:

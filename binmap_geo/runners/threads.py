@@ -1,7 +1,11 @@
 """Passes over a mask on this machine. Threads decode the next strips while one is scanned."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from operator import methodcaller
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,9 +19,24 @@ from binmap_geo.readers.rasters.gdal import small_cache
 
 _AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
 
-# Takes a strip's states, its window and any extra arguments. It may overwrite the states.
-Work = Callable[..., Any]
-Job = tuple[Any, ...]
+T = TypeVar("T")
+R = TypeVar("R", covariant=True)
+Strips = Iterable[tuple[Array, Window]]  # Each one's states, which may be overwritten.
+Job = tuple[list[Window], Callable[[Strips], T]]  # Strips to read, and what to make of them.
+
+
+class Held(Protocol[R]):
+    """A result that stays where it was made until it is asked for."""
+
+    def get(self) -> R: ...
+
+
+@dataclass(frozen=True)
+class Here(Generic[R]):
+    value: R
+
+    def get(self) -> R:
+        return self.value
 
 
 def suitable(states: Array, strip: Window | None = None) -> Array:
@@ -30,10 +49,31 @@ def unchanged(states: Array, strip: Window) -> Array:
     return states
 
 
-def do_job(recipe: Recipe, work: Work, strip: Window, *extra: Any) -> tuple[Any, Tally]:
-    with strict_gdal():  # Set up once a strip, so that each read inside it is cheap.
-        states, tally = recipe.read(strip)
-    return work(states, strip, *extra), tally
+def do_job(recipe: Recipe, job: Job[T]) -> tuple[T, Tally]:
+    total = Tally()
+
+    def read(strip: Window) -> tuple[Array, Window]:
+        nonlocal total
+        with strict_gdal():  # Set up once a strip, so that each read inside it is cheap.
+            states, tally = recipe.read(strip)
+        total += tally
+        return states, strip
+
+    return job[1](map(read, job[0])), total
+
+
+def _on_one(work: Callable[..., T], extras: tuple[object, ...], strips: Strips) -> T:
+    (strip,) = strips
+    return work(*strip, *extras)
+
+
+def _on_block(work: Callable[[Strips, Window], T], block: Window, strips: Strips) -> T:
+    return work(strips, block)
+
+
+def _count_only(strips: Strips, block: Window) -> None:
+    for _ in strips:
+        pass
 
 
 class Runner:
@@ -42,29 +82,59 @@ class Runner:
     def __init__(self, recipe: Recipe, threads: int | None = None) -> None:
         self.recipe, self.threads = recipe, thread_count(threads)
         self.strips = recipe.strips()
+        self.blocks = self.strips  # What one task covers. On a cluster it is several strips.
         room = max(2, _AHEAD_CELLS // max(strip.rows * strip.cols for strip in self.strips))
         self._readers = threads or min(self.threads, room)
         self.tally: Tally | None = None  # Known after one whole pass.
 
-    def _results(self, work: Work, jobs: list[Job]) -> Iterator[tuple[Any, Tally]]:
-        with small_cache(self.recipe.bands):
-            yield from in_order(lambda job: do_job(self.recipe, work, *job), jobs, self._readers)
+    def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
+        with small_cache(self.recipe.fields):
+            for result, tally in in_order(partial(do_job, self.recipe), jobs, self._readers):
+                yield Here(result), tally
+                del result  # Strips are large: let go before waiting for the next.
+
+    def _pass(self, jobs: Iterable[Job[T]], count: int, label: str) -> Iterator[Held[T]]:
+        total = Tally()
+        for held, tally in track(self._start(jobs), count, label):
+            total += tally
+            yield held
+            del held
+        self.tally = total
 
     def each(
-        self, work: Work, *extras: Iterable[Any], label: str = "Searching", upwards: bool = False
-    ) -> Iterator[Any]:
-        """The work's result for each strip in turn. Each of `extras` has one item a strip."""
-        jobs = list(zip(self.strips, *extras, strict=True))[:: -1 if upwards else 1]
-        total = Tally()
-        for result, tally in track(self._results(work, jobs), len(jobs), label):
-            total += tally
-            yield result
-            del result  # Strips are large: let go before waiting for the next.
-        self.tally = total
+        self,
+        work: Callable[..., T],
+        *extras: Iterable[object],
+        label: str = "Searching",
+        upwards: bool = False,
+    ) -> Iterator[T]:
+        """`work(states, strip, *extras)` for each strip in turn, with an item of each extra."""
+        strips = self.strips[::-1] if upwards else self.strips
+        own = zip(strips, *extras, strict=True)
+        jobs = (([strip], partial(_on_one, work, tuple(rest))) for strip, *rest in own)
+        return map(methodcaller("get"), self._pass(jobs, len(strips), label))
+
+    def hold(self, work: Callable[[Strips, Window], T], label: str = "Reading") -> list[Held[T]]:
+        """`work(strips, block)` for each block."""
+        tops = [strip.row for strip in self.strips]
+        jobs = (
+            (
+                self.strips[bisect_left(tops, block.row) : bisect_left(tops, block.bottom)],
+                partial(_on_block, work, block),
+            )
+            for block in self.blocks
+        )
+        return list(self._pass(jobs, len(self.blocks), label))
+
+    def map(
+        self, work: Callable[..., T], held: Iterable[Held[object]], *extras: Iterable[object]
+    ) -> list[Held[T]]:
+        """`work(value, *extras)` for each held value, where that is."""
+        calls = zip((own.get() for own in held), *extras, strict=True)
+        return list(in_order(lambda call: Here(work(*call)), calls, self.threads))
 
     def counted(self) -> Tally:
         if self.tally is None:
-            for _ in self.each(lambda states, strip: None, label="Counting"):
-                pass
+            self.hold(_count_only, "Counting")
         assert self.tally is not None
         return self.tally

@@ -7,17 +7,17 @@ import numpy as np
 import shapely
 
 from binmap_geo.core.cells import NODATA, Window
-from binmap_geo.core.components import Components, Grouped, part_of
+from binmap_geo.core.components import Components, Grouped, Part, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
-from binmap_geo.core.nesting import Nesting, Pieces, Seams, level_type
+from binmap_geo.core.nesting import Joined, Nesting, Pieces, level_type
 from binmap_geo.core.tracing import trace
 from binmap_geo.errors import DataError, warn
 from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
 from binmap_geo.results import MAX_FEATURES, Features, Raster
-from binmap_geo.runners.threads import Runner, suitable
+from binmap_geo.runners.threads import Runner, Strips, suitable
 from binmap_geo.search.sites import rounded
 from binmap_geo.units import Amount
 
@@ -28,8 +28,12 @@ def _pieces(states: Array, strip: Window, whole: Window, eight: bool) -> Pieces:
     return Pieces(suitable(states), eight, strip.row == whole.row, strip.bottom == whole.bottom)
 
 
-def _seams(states: Array, strip: Window, whole: Window, eight: bool) -> Seams:
-    return _pieces(states, strip, whole, eight).seams()
+def _joined(strips: Strips, block: Window, whole: Window, eight: bool) -> Joined:
+    return Joined([_pieces(*strip, whole, eight).seams() for strip in strips], eight)
+
+
+def _part(states: Array, strip: Window, whole: Window, eight: bool) -> Part:
+    return part_of(suitable(states), strip, whole, eight)
 
 
 def _levels(
@@ -41,26 +45,27 @@ def _levels(
     return strip, levels
 
 
-def find_nesting(runner: Runner, eight: bool) -> Nesting:
-    work = partial(_seams, whole=runner.recipe.window, eight=eight)
-    return Nesting(list(runner.each(work, label="Labelling")), eight)
+class Levels:
+    """The result of a first pass, from which a second can paint each cell's level."""
+
+    def __init__(self, runner: Runner, eight: bool) -> None:
+        self._runner, self._eight = runner, eight
+        work = partial(_joined, whole=runner.recipe.window, eight=eight)
+        self._blocks = runner.hold(work, "Labelling")
+        self.nesting = Nesting([own.get() for own in runner.map(Joined.seams, self._blocks)], eight)
+
+    def raster(self) -> Raster:
+        runner, dtype = self._runner, level_type(self.nesting.deepest)
+        blocks = runner.map(Joined.seam_levels, self._blocks, self.nesting.strip_levels)
+        seam_levels = (levels for block in blocks for levels in block.get())
+        work = partial(_levels, whole=runner.recipe.window, eight=self._eight, dtype=dtype)
+        strips = runner.each(work, seam_levels, label="Writing levels")
+        return Raster("levels", runner.recipe.grid, runner.recipe.window, dtype, 0, strips)
 
 
 def find_components(runner: Runner, eight: bool) -> Components:
-    whole = runner.recipe.window
-    parts = runner.each(
-        lambda states, strip: part_of(suitable(states), strip, whole, eight), label="Labelling"
-    )
-    return Components(parts, eight)
-
-
-def level_raster(runner: Runner, nesting: Nesting, eight: bool) -> Raster:
-    """A second pass, which labels each strip again and paints it."""
-    recipe, dtype = runner.recipe, level_type(nesting.deepest)
-    work = partial(_levels, whole=recipe.window, eight=eight, dtype=dtype)
-    seam_levels = [nesting.seam_levels(k) for k in range(len(runner.strips))]
-    strips = runner.each(work, seam_levels, label="Writing levels")
-    return Raster("levels", recipe.grid, recipe.window, dtype, 0, strips)
+    work = partial(_part, whole=runner.recipe.window, eight=eight)
+    return Components(runner.each(work, label="Labelling"), eight)
 
 
 def outlines(grouped: Grouped, grid: Grid) -> Iterator[Array]:

@@ -14,7 +14,11 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.spacing import spread
 from binmap_geo.core.spans import block_spans, column_extents
-from binmap_geo.search.sites import Site
+from binmap_geo.search.shapes.shape import MEASURES, Shape, Site
+
+
+class Placement(Shape):
+    fields = (*MEASURES, "angle_deg")
 
 
 class Footprint(NamedTuple):

@@ -16,12 +16,16 @@ from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.scores import Scores
 from binmap_geo.progress import track
 from binmap_geo.runners.threads import Runner, suitable
-from binmap_geo.search.sites import Site
+from binmap_geo.search.shapes.shape import MEASURES, Shape, Site
 from binmap_geo.units import Amount
 
 MAX_WORK = 2e11
 _BAND_CELLS = 1 << 23  # Scores held at once, where --max-side lets the raster be cut.
 MAX_HELD_CELLS = 1 << 28
+
+
+class Ring(Shape):
+    fields = (*MEASURES, "score")
 
 
 def ring_sizes(recipe: Recipe, least: Amount | None, most: Amount | None) -> RingSizes:
@@ -98,4 +102,4 @@ def find_ring(runner: Runner, scores: Scores, sizes: RingSizes, minimize: bool) 
             "Use --baseline or --weights to make some cells count the other way."
         )
     best = min(rings, key=lambda ring: ring.order, default=None)
-    return [Site(Window(*best[:4]), score=sign * best.score + 0.0)] if best else []
+    return [Site(Window(*best[:4]), values={"score": sign * best.score + 0.0})] if best else []

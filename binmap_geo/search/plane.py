@@ -25,7 +25,7 @@ from binmap_geo.geo.grid import to_degrees, transformer, unit_size
 from binmap_geo.geo.outlines import shortened
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.regions import Region, find_patches, region_of
-from binmap_geo.search.sites import Shape, Site
+from binmap_geo.search.shapes.shape import Site, rectangle_site
 from binmap_geo.units import Amount
 
 _EARTH = 6.35e6
@@ -140,7 +140,7 @@ class Plane:
         sides = np.linalg.norm(np.diff(corners[:, :3], axis=1), axis=2)
         sides *= np.nan if self.recipe.cells else 1
         return [
-            Site(None, Shape(polygon, width, height, round(angle, 6) % 180))
+            rectangle_site(polygon, width, height, round(angle, 6) % 180)
             for polygon, (width, height), angle in zip(polygons, sides, angles, strict=True)
         ]
 

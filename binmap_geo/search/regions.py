@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
-from binmap_geo.core.components import Components, part_of
+from binmap_geo.core.components import Components, Part, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.segments import wholly_inside, window_around
@@ -20,15 +20,43 @@ from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.outlines import outline
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.options.inputs import LayerLike
 from binmap_geo.progress import track
 from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import MAX_FEATURES
+from binmap_geo.runners.threads import Runner, suitable
+from binmap_geo.search.blocks import Blocks
 from binmap_geo.units import Amount
 
 
 class Region(NamedTuple):
     window: Window
     strips: Callable[[], Iterable[Array]]  # Its suitable cells, from the top.
+    runner: Runner | None = None  # If it is the whole mask, which can be read in parallel.
+
+    @classmethod
+    def of(cls, runner: Runner) -> "Region":
+        window = runner.recipe.window
+
+        def strips() -> Iterable[Array]:
+            if not runner.remote:
+                return runner.each(suitable)
+            return (np.unpackbits(bits, 1, window.cols) for bits in runner.each(_packed))
+
+        return cls(window, strips, runner)
+
+    @property
+    def remote(self) -> bool:
+        return self.runner is not None and self.runner.remote
+
+    def blocks(self, counter: type) -> Blocks:
+        if self.runner:
+            return Blocks.read(self.runner, counter)
+        return Blocks.here(self.window, self.strips(), counter)
+
+
+def _packed(states: Array, strip: Window) -> Array:
+    return np.packbits(suitable(states), axis=1)
 
 
 class Regions(NamedTuple):
@@ -42,12 +70,12 @@ def stored(region: Region) -> Region:
     return Region(region.window, lambda: map(bits.read, region.window.strips()))
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     return json.dumps(value, default=str) if isinstance(value, list | tuple | dict) else value
 
 
-def read_zones(source: Any, recipe: Recipe) -> Layer:
+def read_zones(source: LayerLike, recipe: Recipe) -> Layer:
     layer = read_layer(source, recipe.fallback, attributes=True, bare_crs=recipe.grid.crs)
     check_both_or_neither(layer.name, layer.crs, recipe.grid.crs, recipe.name)
     for title, values in () if layer.attributes is None else layer.attributes.items():
@@ -81,7 +109,7 @@ def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Regions:
 def find_patches(region: Region) -> Components:
     """Cells that share an edge are one patch. No site can pass through a mere corner."""
 
-    def parts() -> Iterator[Any]:
+    def parts() -> Iterator[Part]:
         top = region.window.row
         for cells in region.strips():
             strip = region.window._replace(row=top, rows=len(cells))

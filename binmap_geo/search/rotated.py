@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from binmap_geo.core.cells import counter_type
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.pool import in_order
-from binmap_geo.core.rectangle import Limits
+from binmap_geo.core.rectangle import Limits, scan_rectangles
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.search.goals import Blocks, Selection
+from binmap_geo.search.greedy import Remainder
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, patches_on_plane
 from binmap_geo.search.regions import Region, stored
-from binmap_geo.search.sites import Site
-from binmap_geo.search.solid import Greedy, taken_by
+from binmap_geo.search.shapes.rectangle import Rectangle
+from binmap_geo.search.shapes.shape import Site
 
 COARSE_STEP = 2.0  # Degrees.
 _PEAKS = 4  # How many of the coarse sweep's peaks are refined.
@@ -55,8 +56,9 @@ class _PatchSearch:
         step = self.patch.step
         lattice = Lattice(self.patch, angle, (step, step))
         rows = lattice.window.rows
-        goal = Blocks(rows, Metric.flat(rows, step, step), self.limits)
-        found = goal.scan(lattice.strips(self.taken, self.spacing), lattice.window)
+        strips = lattice.strips(self.taken, self.spacing)
+        above: Array = np.zeros(lattice.window.cols, counter_type(rows))
+        found = scan_rectangles(strips, 0, above, Metric.flat(rows, step, step), self.limits)
         if found is None:
             return _Tried(0.0, angle, np.zeros((4, 2)))
         return _Tried(
@@ -137,14 +139,10 @@ class _Patches:
 
 
 def pick_rotated(
-    region: Region,
-    recipe: Recipe,
-    goal: Blocks,
-    selection: Selection,
-    angle: float | None,
-    threads: int,
+    shape: Rectangle, recipe: Recipe, region: Region, angle: float | None, threads: int
 ) -> list[Site]:
     """With no angle, each pick is the exact one along the grid unless turning does better."""
+    selection = shape.selection
     region = region if angle is not None else stored(region)
     flat = patches_on_plane(region, recipe)
     if flat is None:
@@ -153,11 +151,11 @@ def pick_rotated(
     limits = Limits(
         min_side=plane.length(selection.min_side),
         min_area=plane.length(selection.min_area, 2),
-        min_aspect=goal.limits.min_aspect,
-        max_aspect=goal.limits.max_aspect,
+        min_aspect=shape.limits.min_aspect,
+        max_aspect=shape.limits.max_aspect,
     )
     turned = _Patches(patches, angle, limits, plane.spacing(selection.spacing), threads)
-    along = Greedy(region, goal) if angle is None else None
+    along = Remainder(shape, region) if angle is None else None
     picks: list[tuple[float, Site]] = []
     while len(picks) < selection.top:
         exact = along.best() if along else None
@@ -171,7 +169,7 @@ def pick_rotated(
             break
         if along and len(picks) < selection.top:
             window = picks[-1][1].window
-            spans = goal.spans(window) if window else plane.spans_under(turned.taken[-1])
-            along.remove(taken_by(spans, selection, recipe.grid))
+            spans = shape.spans(window) if window else plane.spans_under(turned.taken[-1])
+            along.remove(spans)
     # A later search may close in on a better peak than an earlier one did.
     return [site for _, site in sorted(picks, key=lambda pick: -pick[0])]

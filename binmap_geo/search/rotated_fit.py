@@ -17,7 +17,7 @@ from binmap_geo.search.fit import Footprint, coverage, place_all
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, patches_on_plane
 from binmap_geo.search.regions import Region
-from binmap_geo.search.sites import Site
+from binmap_geo.search.shapes.shape import Site
 from binmap_geo.units import Amount
 
 Size = tuple[float, float]
@@ -39,7 +39,7 @@ class _Trial:
         ):
             self.banded = BandedMask(
                 lattice.window, lattice.strips(taken, spacing), counter_type(rows)
-            )
+            ).joined()
 
     def place(self, most: int) -> Array:
         if self.banded is None:

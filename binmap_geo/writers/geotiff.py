@@ -1,6 +1,5 @@
 """Rasters as tiled, compressed GeoTIFFs, with exact statistics, overviews and a style."""
 
-import json
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator
@@ -14,7 +13,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.readers.rasters.gdal import small_cache
-from binmap_geo.results import Raster
+from binmap_geo.results import Origin, Raster
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
 
@@ -76,7 +75,7 @@ def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
                 waiting[tiles] = rows, filled + part.rows
 
 
-def _fill(file: Any, raster: Raster, origin: dict[str, Any]) -> int:
+def _fill(file: Any, raster: Raster, origin: Origin) -> int:
     """Write everything, and return the greatest value."""
     # No level or side exceeds the shorter side by more than the frame. Nodata may.
     counts = np.zeros(min(file.height, file.width) + 4, np.int64)
@@ -86,7 +85,7 @@ def _fill(file: Any, raster: Raster, origin: dict[str, Any]) -> int:
     for tiles, values in _tile_rows(raster):
         _add_counts(values, counts)
         file.write(values[None], window=((tiles.row, tiles.bottom), (0, tiles.cols)))
-    file.update_tags(BINMAP=json.dumps(origin))
+    file.update_tags(BINMAP=origin.to_json())
     counts[min(raster.nodata, counts.size - 1)] = 0
     file.update_tags(1, **_statistics(counts, file.height * file.width))
     return int(np.flatnonzero(counts).max(initial=0))
@@ -116,7 +115,7 @@ def _add_overviews(made: Path, path: Path, side: int) -> None:
         _check_whole(made, path, overview_level=level)
 
 
-def write_raster(raster: Raster, path: Path, origin: dict[str, Any], threads: int) -> None:
+def write_raster(raster: Raster, path: Path, origin: Origin, threads: int) -> None:
     """`path` comes from `check_raster`."""
     grid = raster.grid.part(raster.window)
     profile = {

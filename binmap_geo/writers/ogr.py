@@ -4,7 +4,6 @@ pyogrio's writer for frames needs every shape in memory twice over, and hears no
 has written them all. Its raw writer asks for each shape in turn.
 """
 
-import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 import shapely
 
 from binmap_geo.core.jit import Array
-from binmap_geo.results import Features
+from binmap_geo.results import Features, Origin
 
 if TYPE_CHECKING:
     from pandas import Series
@@ -58,11 +57,11 @@ def _zones(column: "Series") -> Array:
 
 
 def write_layer(
-    features: Features, driver: str, origin: dict[str, Any], path: Path, layer: str | None
+    features: Features, driver: str, origin: Origin, path: Path, layer: str | None
 ) -> None:
     from pyogrio.raw import write
 
-    record, crs = json.dumps(origin), features.crs
+    record, crs = origin.to_json(), features.crs
     options: Any = {
         "GPKG": {"dataset_options": {"VERSION": "1.2"}, "layer_metadata": {"BINMAP": record}},
         "GeoJSON": {

@@ -12,7 +12,6 @@ import shapely
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.geo.grid import Bounds, Grid, metres_per_unit
-from binmap_geo.results import ABOUT
 from binmap_geo.units import show_area, show_length
 from binmap_geo.writers.files import check_file, output_path, publish, staging
 from binmap_geo.writers.styles import SITE, raster_legend
@@ -93,9 +92,12 @@ def _frame_and_scale(axes: Any, view: View, crs: Any) -> None:
     axes.add_artist(bar)
 
 
+def are_rings(sites: Any) -> bool:
+    return "score" in sites and "angle_deg" not in sites and "rows" in sites
+
+
 def _fill(sites: Any) -> str:
-    ring_only = sites.attrs.get(ABOUT, {}).get("layer") == "perimeters"
-    return "none" if ring_only else SITE + "40"
+    return "none" if are_rings(sites) else SITE + "40"
 
 
 def _draw_sites(axes: Any, sites: Any) -> None:

@@ -1,12 +1,17 @@
-"""QGIS styles. They are built as XML trees, so users' text stays text."""
+"""QGIS styles, filled in from the templates in `qml`."""
 
-import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring
+from string import Template
+from typing import TYPE_CHECKING
+from xml.sax.saxutils import escape
 
-_MARK = "binmap/origin"
+from binmap_geo.results import Origin
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 # The Okabe-Ito palette and tints of it, which readers with colour blindness can tell apart.
 SITE = "#d55e00"
@@ -33,94 +38,46 @@ def level_legend(level: int) -> tuple[int, str, str]:
     return level, _PATCHES[(depth - 1) % 4], f"{level}: {meaning} (depth {depth})"
 
 
-def _rgba(colour: str, alpha: int = 255) -> str:
-    return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
+class _Xml(str):
+    """Text that is markup already."""
 
 
-def _options(parent: Element, **values: str) -> None:
-    options = SubElement(parent, "Option", type="Map")
-    for name, value in values.items():
-        SubElement(options, "Option", type="QString", name=name, value=value)
+def _filled(template: str, **values: object) -> _Xml:
+    """Values are escaped, so that users' text stays text. A template is markup or a file's name."""
+    if template.endswith(".qml"):
+        template = (Path(__file__).with_name("qml") / template).read_text("utf-8")
+    safe = {
+        name: value if isinstance(value, _Xml) else escape(str(value), {'"': "&quot;"})
+        for name, value in values.items()
+    }
+    return _Xml(Template(template).substitute(safe))
 
 
-def _document(categories: str, origin: dict[str, Any], **flags: str) -> Element:
-    root = Element(
-        "qgis", flags, version="3.22.0", styleCategories=f"{categories}|CustomProperties"
-    )
-    _options(SubElement(root, "customproperties"), **{_MARK: json.dumps(origin)})
-    return root
+def _joined(parts: Iterable[_Xml]) -> _Xml:
+    return _Xml("\n".join(parts))
 
 
-def _fill(symbols: Element, name: str, colour: str, alpha: int, width: str) -> None:
-    symbol = SubElement(symbols, "symbol", type="fill", name=name, alpha="1", clip_to_extent="1")
-    _options(
-        SubElement(symbol, "layer", {"class": "SimpleFill", "enabled": "1"}),
-        color=_rgba(colour, alpha),
-        style="solid",
-        outline_color=_rgba(colour),
-        outline_style="solid",
-        outline_width=width,
-        outline_width_unit="MM",
-        joinstyle="miter",
-    )
+def _fill(name: int, colour: str, alpha: int, width: float) -> _Xml:
+    rgb = ",".join(map(str, bytes.fromhex(colour[1:])))
+    return _filled("fill.qml", name=name, rgb=rgb, alpha=alpha, width=width)
 
 
-def vector_style(frame: Any, origin: dict[str, Any]) -> str:
+def vector_style(table: "DataFrame", origin: Origin) -> str:
     """Sites as labelled, see-through outlines; components coloured by depth."""
-    root = _document("Symbology|Labeling", origin, labelsEnabled=str(int("rank" in frame)))
-    if "depth" in frame and "rank" not in frame:
-        renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr="depth")
-        categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
-        for depth in sorted(set(frame["depth"])) or [1]:
-            name = str(depth)
-            SubElement(
-                categories,
-                "category",
-                value=name,
-                symbol=name,
-                label=f"Depth {name}",
-                render="true",
-            )
-            _fill(symbols, name, level_legend(2 * int(depth))[1], 110, "0.2")
-    else:
-        renderer = SubElement(root, "renderer-v2", type="singleSymbol")
-        _fill(SubElement(renderer, "symbols"), "0", SITE, 50, "0.7")
-    if "rank" in frame:
-        settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
-        sized = {"area_m2", "rows", "cols"} <= set(frame)
-        text = SubElement(
-            settings,
-            "text-style",
-            fieldName="""'#' || "rank" """ + (f"|| '  ' || {_SIZE}" if sized else ""),
-            isExpression="1",
-            fontSize="9",
-            fontWeight="75",
-            textColor="0,0,0,255",
-        )
-        SubElement(
-            text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor="255,255,255,255"
-        )
-        SubElement(settings, "placement", placement="1", centroidWhole="0", centroidInside="1")
-        SubElement(settings, "rendering", drawLabels="1", obstacle="0")
-    SubElement(root, "layerGeometryType").text = "2"
-    return tostring(root, encoding="unicode")
-
-
-def _ramp(renderer: Element, stops: list[tuple[int, str, str]]) -> None:
-    renderer.attrib.update(
-        type="singlebandpseudocolor", classificationMin="0", classificationMax=str(stops[-1][0])
+    by_depth = "depth" in table and "rank" not in table
+    depths = sorted(set(table["depth"]) or {1}) if by_depth else []
+    category = '<category value="$depth" symbol="$depth" label="Depth $depth" render="true"/>'
+    symbols = [_fill(depth, level_legend(2 * depth)[1], 110, 0.2) for depth in depths]
+    size = f"|| '  ' || {_SIZE}" if {"area_m2", "rows", "cols"} <= set(table) else ""
+    return _filled(
+        "vector.qml",
+        origin=origin.to_json(),
+        renderer="categorizedSymbol" if by_depth else "singleSymbol",
+        categories=_joined(_filled(category, depth=depth) for depth in depths),
+        symbols=_joined(symbols or [_fill(0, SITE, 50, 0.7)]),
+        labelled=int("rank" in table),
+        label=f"""'#' || "rank" {size}""",
     )
-    shader = SubElement(
-        SubElement(renderer, "rastershader"),
-        "colorrampshader",
-        colorRampType="INTERPOLATED",
-        minimumValue="0",
-        maximumValue=str(stops[-1][0]),
-        labelPrecision="0",
-    )
-    for value, colour, label in stops:
-        SubElement(shader, "item", value=str(value), color=colour, alpha="255", label=label)
-    SubElement(shader, "rampLegendSettings", useContinuousLegend="0")
 
 
 def raster_legend(kind: str, largest: int) -> list[tuple[int, str, str]]:
@@ -135,21 +92,12 @@ def raster_legend(kind: str, largest: int) -> list[tuple[int, str, str]]:
     return MASK if kind == "mask" else COVERAGE
 
 
-def raster_style(kind: str, largest: int, origin: dict[str, Any]) -> str:
-    root = _document("Symbology", origin)
-    renderer = SubElement(
-        SubElement(root, "pipe"), "rasterrenderer", band="1", opacity="1", alphaBand="-1"
-    )
-    if kind == "sides":
-        _ramp(renderer, raster_legend(kind, largest))
-    else:
-        renderer.set("type", "paletted")
-        palette = SubElement(renderer, "colorPalette")
-        for value, colour, label in raster_legend(kind, largest):
-            SubElement(
-                palette, "paletteEntry", value=str(value), color=colour, alpha="255", label=label
-            )
-    return tostring(root, encoding="unicode")
+def raster_style(kind: str, largest: int, origin: Origin) -> str:
+    template, tag = ("ramp.qml", "item") if kind == "sides" else ("palette.qml", "paletteEntry")
+    entry = f'<{tag} value="$value" color="$colour" alpha="255" label="$label"/>'
+    legend = raster_legend(kind, largest)
+    entries = _joined(_filled(entry, value=v, colour=c, label=label) for v, c, label in legend)
+    return _filled(template, origin=origin.to_json(), entries=entries, largest=legend[-1][0])
 
 
 def stage_sidecar(style: str, made: Path, path: Path) -> None:
@@ -157,7 +105,7 @@ def stage_sidecar(style: str, made: Path, path: Path) -> None:
     existing = path.with_suffix(".qml")
     # A style that QGIS has saved starts with a doctype. Ours start like this.
     if existing.exists() and not re.match(
-        rb"<qgis [^>]*><customproperties>", existing.read_bytes()
+        rb"<qgis [^>]*>\s*<customproperties>", existing.read_bytes()
     ):
         return
     made.with_suffix(".qml").write_text(style, encoding="utf-8")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -13,12 +13,16 @@ from pyproj import CRS
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
-from binmap_geo.results import ABOUT, Features
-from binmap_geo.version import __version__
+from binmap_geo.options.commands import COMMANDS
+from binmap_geo.options.inputs import PathLike
+from binmap_geo.results import Features, Origin
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.geopackage import add_layer, check_layer
 from binmap_geo.writers.ogr import write_layer
 from binmap_geo.writers.styles import stage_sidecar, vector_style
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 DRIVERS = {
     ".gpkg": "GPKG",
@@ -31,7 +35,7 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qp
 
 
 def check_vector(
-    given: Any, layer: str | None, default: str, overwrite: bool, inputs: Iterable[str]
+    given: PathLike, layer: str | None, default: str, overwrite: bool, inputs: Iterable[str]
 ) -> Path:
     path, inputs = output_path(given, DRIVERS), list(inputs)
     driver = DRIVERS[path.suffix.lower()]
@@ -79,20 +83,35 @@ def _rows_in(path: Path) -> int:
 
 
 def write_sites(
-    sites: Any, path: Any, *, layer: str | None = None, overwrite: bool = False
+    sites: "GeoDataFrame", path: PathLike, *, layer: str | None = None, overwrite: bool = False
 ) -> None:
-    """Write sites or components, styled for QGIS. The extension picks the format.
+    """Write sites or components, styled for QGIS.
 
-    A GeoPackage keeps its other layers. An existing layer or file needs `overwrite`.
+    Parameters
+    ----------
+    sites : GeoDataFrame
+        From any search, also after filtering or merging.
+    path : PathLike
+        Its extension picks the format: .gpkg, .geojson, .shp or .fgb.
+    layer : str, optional
+        The layer to write in a GeoPackage, whose others are kept. By default it is named after
+        the search, such as "squares", or else "sites".
+    overwrite : bool
+        Replace an existing layer or file of that name.
+
+    Examples
+    --------
+    >>> write_sites(largest_squares(read_mask([[1]], cells=True)), "sites.gpkg", layer="best")
     """
-    write_features(Features.of(sites), path, layer, overwrite, sites.attrs.get(ABOUT, {}))
+    write_features(Features.of(sites), path, layer, overwrite, Origin.recorded_in(sites))
 
 
 def write_features(
-    features: Features, path: Any, layer: str | None, overwrite: bool, about: dict[str, Any]
+    features: Features, path: PathLike, layer: str | None, overwrite: bool, origin: Origin
 ) -> None:
-    origin, default = about.get("origin", {"version": __version__}), about.get("layer", "sites")
-    target = check_vector(path, layer, default, overwrite, origin.get("inputs", ()))
+    layers = {options.command.name: options.command.layer for options in COMMANDS}
+    default = layers.get(origin.command) or "sites"
+    target = check_vector(path, layer, default, overwrite, origin.inputs)
     driver, style = DRIVERS[target.suffix.lower()], vector_style(features.table, origin)
     name = default if layer is None else layer
     if driver == "GPKG":

@@ -1,4 +1,3 @@
-import inspect
 import os
 import shutil
 import signal
@@ -13,9 +12,7 @@ import shapely
 from affine import Affine
 from helpers import COMMAND, LANDUSE, SAMPLES, answer, layer, refused, run, write_tif
 
-import binmap_geo as bg
 from binmap_geo.cli import binmap
-from binmap_geo.cli.options import MASK
 
 NO2, ROADS, PARCELS = (SAMPLES / name for name in ("no2.tif", "roads.gpkg", "parcels.gpkg"))
 
@@ -36,27 +33,9 @@ def test_each_command_has_its_own_help():
 def test_rio_has_the_same_commands():
     rio = shutil.which("rio", path=Path(sys.executable).parent)
     done = subprocess.run([rio, "binmap", "square", LANDUSE, "--where=2"], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert b"suitable" in done.stdout
     assert done.stdout.decode() == run("square", LANDUSE, "--where=2").stdout
-
-
-@pytest.mark.parametrize(
-    ("name", "function"),
-    [
-        ("square", "largest_squares"),
-        ("diamond", "largest_diamonds"),
-        ("rectangle", "largest_rectangles"),
-        ("fit", "fit_footprints"),
-        ("perimeter", "best_perimeter"),
-        ("empty", "largest_empty_rectangles"),
-        ("depth", "nesting_depth"),
-    ],
-)
-def test_each_option_is_a_keyword_of_the_function(name, function):
-    keywords = list(inspect.signature(getattr(bg, function)).parameters.values())[1:]
-    assert all(keyword.kind is keyword.KEYWORD_ONLY for keyword in keywords)
-    outer = {"source", "output", "layer", "overwrite", "preview", "as_json", "quiet", "verbose"}
-    options = {option.name for option in binmap.commands[name].params} - outer - set(MASK)
-    assert options <= {keyword.name for keyword in keywords}
 
 
 def test_the_summary_says_what_each_rule_removed():
@@ -98,7 +77,7 @@ def test_an_idle_option_is_warned_of(tmp_path):
         ("square --setback=1,5km", "1.5km"),
         ("square --setback=-3", "zero or more"),
         ("square --where=1 --where=2", "--where is given 2 times"),
-        ("fit --size=1x1 --scheduler=local", "one machine"),
+        ("perimeter --scheduler=local", "one machine"),
         ("square --top=0", "--top"),
         ("square --threads=0", "--threads"),
         ("square --all --top=3", "--top cannot go with --all"),
@@ -109,7 +88,6 @@ def test_an_idle_option_is_warned_of(tmp_path):
         ("square --crs=nonsense", "not a known CRS"),
         ("square --nodata=-1", "cannot occur"),
         ("square --bounds 5 5 1 9", "west, south, east, north"),
-        ("square --scheduler=local --top=2", "one machine"),
         ("rectangle --aspect=3..1", "1..3"),
         ("rectangle --aspect=0.5", "at least 1"),
         ("rectangle --angle=north", "degrees"),

@@ -1,7 +1,7 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import cut, grid, grids, mask_of, seeds, strip_heights, windows
+from helpers import FEW_SITES, cut, grid, grids, mask_of, may_warn, seeds, strip_heights, windows
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -73,6 +73,7 @@ def test_equals_exhaustive_search(pattern, a, rows):
             assert (core.square_table(a, pattern=form) == expected).all()
 
 
+@may_warn(FEW_SITES)
 @given(planted(), seeds, strip_heights, st.sampled_from(list(REBUILT)), st.integers(1, 3))
 def test_patterns_on_a_mask_hold_no_nodata(a, seed, rows, pattern, top):
     a[np.random.default_rng(seed).random(a.shape) < 0.07] = 255
@@ -82,6 +83,7 @@ def test_patterns_on_a_mask_hold_no_nodata(a, seed, rows, pattern, top):
         assert windows(sites) == expected
 
 
+@may_warn(FEW_SITES)
 @given(grids(), strip_heights)
 def test_own_diamonds(a, rows):
     with cut(rows, a.shape[1]):

@@ -10,24 +10,13 @@ from helpers import ROOT, refused, run
 import binmap_geo as bg
 from binmap_geo.cli import binmap
 from binmap_geo.cli.plugin import find_profiles
+from binmap_geo.options.dialogs import algorithms
 from binmap_geo.qgis_plugin import engine
-from binmap_geo.qgis_plugin.options import ALGORITHMS
 
 
 def test_the_plugin_has_every_command_and_the_same_version():
-    assert {spec.name for spec in ALGORITHMS} == set(binmap.commands) - {"info", "qgis"}
+    assert {spec["name"] for spec in algorithms()} == set(binmap.commands) - {"info", "qgis"}
     assert engine.plugin_version() == bg.__version__
-
-
-@pytest.mark.parametrize("spec", ALGORITHMS, ids=lambda spec: spec.name)
-def test_the_plugin_and_the_command_have_the_same_options(spec):
-    theirs = {p.opts[-1]: p for p in binmap.commands[spec.name].params if p.opts[-1][0] == "-"}
-    extra = ("INPUT", "WITHIN_HULL", "AND_", "AVOID_")  # Other fields for the same options.
-    ours = {option.flag: option for option in spec.options if not option.name.startswith(extra)}
-    assert set(ours) == set(theirs) - {"--json", "--quiet", "--verbose"}
-    for flag, option in ours.items():
-        assert theirs[flag].is_flag == (option.kind in ("flag", "overwrite"))
-        assert tuple(map(str, getattr(theirs[flag].type, "choices", ()))) == option.choices
 
 
 def test_the_plugin_imports_only_qgis_and_the_standard_library():

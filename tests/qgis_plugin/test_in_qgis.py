@@ -169,6 +169,18 @@ def test_two_algorithms_chain_in_a_saved_model(qgis, tmp_path):
     assert contents(path) == by_command(tmp_path, "rectangle", LAND, "--where=2", "--setback=30")
 
 
+def test_a_model_and_files_of_the_first_release_open(qgis, tmp_path, monkeypatch):
+    stored = shutil.copytree(HERE.parent / "stored/format1", tmp_path / "stored")
+    monkeypatch.chdir(SAMPLES)
+    (path,) = qgis(
+        "run_model", stored / "chain.model3", {"second:sites": tmp_path / "a.gpkg"}
+    ).values()
+    assert contents(path) == by_command(tmp_path, "rectangle", LAND, "--where=2", "--setback=30")
+    styles = qgis("render", [stored / "mask.tif", f"{stored}/sites.gpkg|layername=squares"], LAND)
+    assert styles[0]["legend"] == ["Not suitable", "Suitable"]
+    assert [label[:2] for label in styles[1]["labels"]] == ["#1", "#2"]
+
+
 def test_cancel_stops_the_child(qgis, tmp_path):
     slow = write_tif(
         tmp_path / "slow.tif", np.random.default_rng(0).integers(9, size=(5000, 5000), dtype="u1")

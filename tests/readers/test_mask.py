@@ -9,6 +9,7 @@ import rasterio
 import shapely
 from affine import Affine
 from helpers import (
+    FEW_SITES,
     LANDUSE,
     SAMPLES,
     UTM,
@@ -19,6 +20,7 @@ from helpers import (
     in_strips,
     layer,
     mask_of,
+    may_warn,
     seeds,
     strip_heights,
     utm,
@@ -92,6 +94,7 @@ def whole_turn(shapes, crs):
     return shapely.transform(shapes, lambda x, y: (x % 360, y), interleaved=False)
 
 
+@may_warn(FEW_SITES)
 @given(seeds, strip_heights, st.sampled_from([0, 60, 250]), st.sampled_from([0, 0, 130]))
 def test_sites_keep_their_distance_without_being_timid(seed, rows, distance, setback):
     scene = Scene(seed)
@@ -381,6 +384,7 @@ def test_a_speck_across_the_seam_is_not_filled_as_two_halves():
     assert np.flatnonzero(~kept[90]).tolist() == [0, 1, 358, 359]
 
 
+@may_warn(FEW_SITES)
 @given(seeds, st.sampled_from([0.2, 1, 3.7]), st.sampled_from([0, 7, 45]))
 def test_regridding_keeps_exactly_the_cells_that_it_may(seed, size, turn):
     """On enough cells for blocks that are all alike, and for blocks that leave the source."""

@@ -69,7 +69,7 @@ def test_a_band_is_chosen_either_way(tmp_path):
     assert (
         answer("square", f"{path}|band=2")
         == answer("square", path, "-b", 2)
-        != answer("square", path)
+        != answer("square", path, may_warn="No cell")
     )
     assert "bands 1 to 2" in refused("square", path, "-b", 3, code=1)
     assert "|band=" in refused("square", f"{path}|band=2", "-b", 1, code=2)

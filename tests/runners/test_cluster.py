@@ -10,10 +10,21 @@ import numpy as np
 import pytest
 import rasterio
 from distributed import Client, LocalCluster
-from helpers import LANDUSE, SAMPLES, answer, blobs, in_strips, refused, write_tif
+from helpers import (
+    FEW_SITES,
+    LANDUSE,
+    SAMPLES,
+    answer,
+    blobs,
+    in_strips,
+    may_warn,
+    refused,
+    write_tif,
+)
 
 import binmap_geo as bg
 from binmap_geo import progress
+from binmap_geo.runners.cluster import ClusterRunner
 
 pytestmark = pytest.mark.xdist_group("cluster")
 SEARCHES = [bg.largest_squares, bg.largest_diamonds, bg.largest_rectangles]
@@ -35,13 +46,36 @@ def client():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@may_warn(FEW_SITES)
 def test_shapes_that_span_many_strips(client, tmp_path, seed):
     cells = blobs(np.random.default_rng(seed), 30, 33, 3 * seed)
     mask = in_strips(bg.read_mask(write_tif(tmp_path / "a.tif", cells)), 1 + seed)
     for search in SEARCHES:
-        assert search(mask, scheduler=client).equals(search(mask))
+        for options in ({}, {"top": 4, "spacing": 15}):
+            assert search(mask, scheduler=client, **options).equals(search(mask, **options))
 
 
+def test_the_mask_and_searches_that_run_on_the_caller(client, tmp_path):
+    mask = in_strips(bg.read_mask(LANDUSE, where=2, res=50), 9)
+    report = bg.write_mask(mask, tmp_path / "m.tif", scheduler=client)
+    assert report["suitable_cells"] == bg.write_mask(mask, None, scheduler=client)["suitable_cells"]
+    assert (bg.read_mask(tmp_path / "m.tif").to_array() == mask.to_array()).all()
+    for search, options in (
+        (bg.largest_squares, {"per_zone": SAMPLES / "parcels.gpkg"}),
+        (bg.largest_squares, {"pattern": "uniform", "top": 2}),
+        (bg.fit_footprints, {"size": "300x200m", "map": tmp_path / "f.tif", "overwrite": True}),
+    ):
+        assert search(mask, scheduler=client, **options).equals(search(mask, **options))
+
+
+def test_the_caller_gets_no_more_from_a_taller_raster(client):
+    mask = bg.read_mask(LANDUSE)
+    few, many = (ClusterRunner(in_strips(mask, rows)._recipe, client) for rows in (25, 1))
+    assert len(many.strips) == 25 * len(few.strips)
+    assert len(many.blocks) == len(few.blocks) == 8
+
+
+@may_warn("Diamonds are counted in cells")
 def test_mask_options_limits_and_degrees(client):
     mask = bg.read_mask(
         SAMPLES / "no2.tif",
@@ -60,7 +94,7 @@ def test_mask_options_limits_and_degrees(client):
 
 def test_depth(client, tmp_path):
     mask = bg.read_mask(LANDUSE, where="not forest, water")
-    found = bg.nesting_depth(in_strips(mask, 25), output=tmp_path / "d.tif", scheduler=client)
+    found = bg.nesting_depth(in_strips(mask, 7), output=tmp_path / "d.tif", scheduler=client)
     expected = bg.nesting_depth(mask)
     assert found.components_by_depth == expected.components_by_depth
     with rasterio.open(tmp_path / "d.tif") as file:
@@ -72,7 +106,7 @@ def test_a_worker_killed_in_mid_run(client):
     victim = min(client.run(os.getpid).values())
 
     def kill_one(label, done, total):
-        if done == 20 and not killed:
+        if done == 3 and not killed:
             os.kill(victim, signal.SIGKILL)
             killed.append(victim)
 
@@ -97,7 +131,7 @@ def test_inputs_that_workers_cannot_see(client, tmp_path):
     with pytest.raises(bg.DataError, match=r"worker.*cannot see.*here\.tif"):
         bg.largest_squares(mask, scheduler=client)
     with pytest.raises(bg.OptionError, match="give a path"):
-        bg.largest_squares(bg.read_mask([[1]]), scheduler=client)
+        bg.largest_squares(bg.read_mask([[1]], cells=True), scheduler=client)
 
 
 def test_an_unreachable_scheduler():

@@ -4,7 +4,17 @@ import oracles
 import pytest
 import rasterio
 import shapely
-from helpers import LANDUSE, cell_polygons, grid, grids, mask_of, strip_heights, utm
+from helpers import (
+    FEW_SITES,
+    LANDUSE,
+    cell_polygons,
+    grid,
+    grids,
+    mask_of,
+    may_warn,
+    strip_heights,
+    utm,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,6 +22,7 @@ import binmap_geo as bg
 from binmap_geo.search import depth
 
 
+@may_warn(FEW_SITES)
 @given(grids(11), st.sampled_from([4, 8]), strip_heights, st.booleans())
 def test_levels_and_components(a, connectivity, rows, ringed):
     a = np.pad(np.pad(a, 1), 1, constant_values=1) if ringed else a

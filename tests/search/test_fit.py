@@ -4,7 +4,7 @@ import numpy as np
 import oracles
 import rasterio
 from affine import Affine
-from helpers import cut, grid, grids, mask_of, strip_heights, utm, windows
+from helpers import FEW_SITES, cut, grid, grids, mask_of, may_warn, strip_heights, utm, windows
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,11 +13,13 @@ import binmap_geo as bg
 sides = st.sampled_from([7, 10, 20, 21, 40])
 
 
+@may_warn(FEW_SITES)
 def test_small_cases():
     assert len(bg.fit_footprints(mask_of(grid("110/110/000")), size="2x2px")) == 1
     assert len(bg.fit_footprints(mask_of(grid("111/101/111")), size="2x2px")) == 0
 
 
+@may_warn(FEW_SITES)
 @given(
     grids(),
     strip_heights,

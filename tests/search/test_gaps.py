@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from helpers import SAMPLES, layer
+from helpers import SAMPLES, layer, may_warn
 
 import binmap_geo as bg
 
@@ -42,6 +42,7 @@ def test_points_that_span_no_area_need_bounds(count):
     )
 
 
+@may_warn("has no CRS")
 @pytest.mark.parametrize("crs", [32632, None])
 def test_within_the_hull(crs):
     xy = np.random.default_rng(1).normal(5e5, 1000, (200, 2))
@@ -66,6 +67,7 @@ def test_an_area_without_points_is_warned_of():
         bg.largest_empty_rectangles(layer(*CORNERS), within=shapely.box(500, 0, 600, 90), res=5)
 
 
+@may_warn("It is read in --src-crs")
 def test_src_crs_cures_coordinates_that_are_impossible_in_the_files_own():
     mislabelled = layer(*shapely.points([(5e5, 5e6), (5e5 + 10, 5e6 + 20)]), crs=4326)
     with pytest.raises(bg.DataError, match=r"impossible.*--src-crs"):

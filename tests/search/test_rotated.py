@@ -5,7 +5,18 @@ import pytest
 import rasterio
 import shapely
 from affine import Affine
-from helpers import blobs, cell_polygons, cut, layer, mask_of, seeds, utm, windows
+from helpers import (
+    FEW_SITES,
+    blobs,
+    cell_polygons,
+    cut,
+    layer,
+    mask_of,
+    may_warn,
+    seeds,
+    utm,
+    windows,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import affinity
@@ -17,7 +28,7 @@ GRIDS = [
     (utm(10, 14), 32632),
     (utm() @ Affine.rotation(25), 32632),
     (utm() @ Affine.scale(1, -1), 32632),
-    (utm(30) @ Affine.shear(12, 0), 2263),
+    (Affine(30, 0, 1e6, 0, -30, 2e5) @ Affine.shear(12, 0), 2263),
     (Affine(2e-4, 0, 179.997, 0, -1e-4, 60), 4326),
     (Affine(20, 0, 1e6, 0, -20, 8e6), 3857),
 ]
@@ -38,8 +49,6 @@ def check_sites(sites, a, transform, spacing):
     cells = cell_polygons(transform, a.shape)
     ground = shapely.union_all(shapely.buffer(cells[a == 1], hair, join_style="mitre"))
     assert sites.within(ground).all()
-    if not len(sites):
-        return
     flat = in_metres(sites)
     assert flat.area.to_numpy() == pytest.approx(sites.area_m2.to_numpy(), rel=1e-3)
     for one, other in combinations(flat[:12], 2):
@@ -57,6 +66,7 @@ def test_rotated_sites_lie_inside_the_mask_and_apart(seed, where, angle, spacing
         rectangles = bg.largest_rectangles(mask, min_side=25, aspect="1..3", **options)
         placements = bg.fit_footprints(mask, size="70x33m", **options)
     assert len(rectangles)
+    assert len(placements)
     check_sites(rectangles, a, where[0], spacing)
     check_sites(placements, a, where[0], spacing)
     sides = np.sort(rectangles[["width_m", "height_m"]].to_numpy())
@@ -99,6 +109,7 @@ def test_each_pick_turns_only_if_that_does_better():
     assert sites.angle_deg[1] == pytest.approx(30, abs=1)
 
 
+@may_warn(FEW_SITES)
 @pytest.mark.parametrize("cell", [1, 10])
 def test_a_strip_fits_a_lake_only_across_it(cell):
     lake = mask_of(np.ones((100 // cell,) * 2), transform=utm(cell))

@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+import warnings
 from contextlib import closing
 from functools import cache
 
@@ -13,6 +14,7 @@ import rasterio
 import shapely
 from affine import Affine
 from helpers import (
+    FEW_SITES,
     UTM,
     answer,
     cell_polygons,
@@ -21,6 +23,7 @@ from helpers import (
     grids,
     layer,
     mask_of,
+    may_warn,
     seeds,
     strip_heights,
     utm,
@@ -75,6 +78,7 @@ def test_small_cases():
         assert found("1110110/1110110/0000001", min_area=2, top=5) == [(0, 0, 2, 3), (0, 4, 2, 2)]
 
 
+@may_warn(FEW_SITES)
 @given(grids(), strip_heights, tops, spacings, st.sampled_from([1, 2]))
 def test_squares_and_diamonds(a, rows, top, spacing, side):
     options = {"top": top, "spacing": spacing, "min_side": 10 * side}
@@ -98,6 +102,7 @@ def test_squares_and_diamonds(a, rows, top, spacing, side):
         )
 
 
+@may_warn(FEW_SITES)
 @given(
     grids(8),
     strip_heights,
@@ -120,6 +125,7 @@ def test_rectangles_on_a_plane(a, rows, top, spacing, cell, side, area, aspect):
     assert windows(sites) == oracles.greedy(a, pick, top, spacing, cell)
 
 
+@may_warn(FEW_SITES)
 @given(grids(8), strip_heights, st.sampled_from([1, 1.5, 2, 3]))
 def test_a_single_aspect_is_exact(a, rows, aspect):
     pick = best_within_limits(lambda w: (w[3], w[2], w[2] * w[3]), 0, 0, (aspect, aspect))
@@ -127,6 +133,7 @@ def test_a_single_aspect_is_exact(a, rows, aspect):
     assert windows(sites) == oracles.greedy(a, pick, 3)
 
 
+@may_warn(FEW_SITES)
 @given(grids(8), strip_heights, tops, latitudes, st.sampled_from([None, 3e5, 5e5]), aspects)
 def test_rectangles_on_the_ellipsoid(a, rows, top, north, side, aspect):
     def measure(w):
@@ -142,6 +149,7 @@ def test_rectangles_on_the_ellipsoid(a, rows, top, north, side, aspect):
     assert measured == pytest.approx(np.ravel([measure(w) for w in windows(sites)]), rel=1e-6)
 
 
+@may_warn(FEW_SITES)
 @given(grids(8), strip_heights, tops, latitudes | st.none())
 def test_squares_on_the_ground(a, rows, top, north):
     def side(w):
@@ -175,6 +183,7 @@ def test_rounding_never_costs_a_cell():
     assert windows(bg.fit_footprints(mask, size="0.3x0.3m")) == [(0, 0, 3, 3)]
 
 
+@may_warn(FEW_SITES)
 @given(grids(), strip_heights, st.sampled_from([1, 2]))
 def test_all_maximal_squares(a, rows, side):
     with cut(rows, a.shape[1]):
@@ -183,6 +192,7 @@ def test_all_maximal_squares(a, rows, side):
     assert windows(sites) == sorted(expected, key=lambda w: -w[2])
 
 
+@may_warn(FEW_SITES)
 @given(grids(), strip_heights)
 def test_maps_of_sides(tmp_path, a, rows):
     a[0, 0] = 9
@@ -196,6 +206,7 @@ def test_maps_of_sides(tmp_path, a, rows):
             assert (file.read(1) == np.where(a == 9, file.nodata, table(cells))).all()
 
 
+@may_warn(FEW_SITES)
 @given(grids(), seeds, strip_heights, tops)
 def test_each_zone_gets_its_own_answer(a, seed, rows, top):
     rng = np.random.default_rng(seed)
@@ -210,6 +221,7 @@ def test_each_zone_gets_its_own_answer(a, seed, rows, top):
         assert (sites.zone == k).sum() == max(len(expected), 1)
 
 
+@may_warn(FEW_SITES)
 @given(grids(), strip_heights)
 def test_each_patch_gets_its_own_answer(a, rows):
     labels = oracles.components(a == 1, eight=False)
@@ -231,6 +243,7 @@ def test_zones_keep_their_attributes_and_may_be_in_another_crs(tmp_path):
         bg.write_sites(sites, tmp_path / "zones.gpkg", layer="Zones", overwrite=True)
 
 
+@may_warn(FEW_SITES)
 def test_spacing_holds_on_the_ellipsoid():
     mask = mask_of(np.ones((30, 40)), 7, Affine(0.5, 0, 0, 0, -0.25, 78), 4326)
     for sites in (
@@ -259,3 +272,12 @@ def test_attributes_keep_their_type_beside_nulls(tmp_path):
     assert [(site["code"], site["ok"], site["tags"]) for site in found["sites"]] == expected
     with closing(sqlite3.connect(tmp_path / "o.gpkg")) as database:
         assert database.execute("SELECT code, ok, tags FROM rectangles").fetchall() == expected
+
+
+@given(grids(), tops)
+def test_a_shortfall_is_warned_of_exactly_when_there_is_one(a, top):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        count = len(bg.largest_squares(mask_of(a), top=top, min_side=20))
+    expected = "Only" if count else "Nothing" if a.any() else "No"
+    assert [str(w.message).split()[0] for w in said] == ([expected] if count < top else [])

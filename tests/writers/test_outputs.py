@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from xml.etree import ElementTree
 
 import geopandas
 import numpy as np
@@ -261,3 +262,24 @@ def test_columns_of_every_kind_come_back(tmp_path, sites, suffix):
     for title, values in more.items():
         assert list(read[title].isna()) == list(pandas.isna(values))
         assert list(read[title].dropna()) == list(pandas.Series(values).dropna())
+
+
+def test_a_merged_frame_is_written_and_drawn(tmp_path, sites):
+    owners = pandas.DataFrame({"rank": [1, 2, 3], "owner": list("abc")})
+    merged = sites.merge(owners)
+    assert not merged.attrs
+    for frame in (merged, owners.merge(sites)):
+        bg.write_sites(frame, tmp_path / "a.gpkg", overwrite=True)
+        assert list(geopandas.read_file(tmp_path / "a.gpkg", layer="sites").owner) == list("abc")
+    assert "Best site" in bg.plot(bg.read_mask(LANDUSE), merged).axes[1].get_title()
+    (tmp_path / "a.csv").write_text("x,y\n0,0\n3,4\n9,9\n")
+    gaps = bg.largest_empty_rectangles(tmp_path / "a.csv", src_crs=32632).merge(owners)
+    assert len(bg.plot(tmp_path / "a.csv", gaps).axes[0].collections[0].get_offsets()) == 3
+
+
+def test_a_style_keeps_users_text_as_text(tmp_path):
+    name = """a"b'<c>&$origin.tif"""
+    sites = bg.largest_squares(bg.read_mask(shutil.copy(LANDUSE, tmp_path / name)))
+    bg.write_sites(sites, tmp_path / "a.shp")
+    record = ElementTree.parse(tmp_path / "a.qml").find("customproperties/Option/Option")
+    assert json.loads(record.get("value"))["inputs"] == [str(tmp_path / name)]

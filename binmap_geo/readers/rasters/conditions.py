@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import OptionError
+from binmap_geo.options.inputs import ValueRule
 from binmap_geo.units import NUMBER
 
 MAX_RULE = 10_000
@@ -98,7 +99,7 @@ def _unknown(term: str, rule: str, names: dict[str, list[int]]) -> OptionError:
     )
 
 
-def parse_condition(given: Any, whole_numbers: bool, names: Names) -> Condition:
+def parse_condition(given: ValueRule, whole_numbers: bool, names: Names) -> Condition:
     if isinstance(given, tuple) and len(given) == 2:
         raise OptionError(
             f'The rule {given} could be a range or two values. Write "{given[0]}..{given[1]}" '
@@ -186,9 +187,9 @@ def intervals(rule: Condition, dtype: np.dtype, scale: float = 1, offset: float 
     return np.array(merged, dtype).reshape(-1, 2)
 
 
-def parse_weights(given: str | dict[Any, float]) -> list[tuple[Any, float]]:
+def parse_weights(given: str | Mapping[ValueRule, float]) -> list[tuple[ValueRule, float]]:
     """`12..22=1; 1..11=-5` as (rule, weight) pairs."""
-    if isinstance(given, dict):
+    if not isinstance(given, str):
         return [(rule, float(weight)) for rule, weight in given.items()]
     pairs = []
     for part in filter(str.strip, given.split(";")) if given.strip("; ") else [given]:

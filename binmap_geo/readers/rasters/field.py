@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.core.cells import CALL_CELLS, Window
+from binmap_geo.core import cells
+from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify, holds
 from binmap_geo.errors import DataError, OptionError
@@ -122,11 +123,13 @@ class Field(ABC):
     def chunks(self, window: Window) -> Iterator[Window]:
         """Pieces that stay in the processor's cache, cut where the file's blocks end."""
         block_rows, block_cols = self.block
-        rows = max(1, CALL_CELLS // window.cols)
+        rows = max(1, cells.CALL_CELLS // window.cols)
         cols = self.grid.cols
         if block_cols < cols:
             rows = max(1, rows // block_rows) * block_rows
-            cols = max(1, CALL_CELLS // 2 // (min(rows, window.rows) * block_cols)) * block_cols
+            cols = (
+                max(1, cells.CALL_CELLS // 2 // (min(rows, window.rows) * block_cols)) * block_cols
+            )
         return (tile.clipped(window) for tile in window.tiles(rows, cols))
 
     def placed_chunks(self, window: Window) -> Iterator[tuple[Window, tuple[slice, slice]]]:

@@ -10,6 +10,7 @@ from binmap_geo.core.jit import Array, kernel
 from binmap_geo.errors import warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.grid import crs_name
+from binmap_geo.options.commands import Info
 from binmap_geo.progress import track
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import small_cache
@@ -102,17 +103,9 @@ def values_held(band: Field) -> str:
     return f"{subject} holds {', '.join(listed) or 'only nodata'}."
 
 
-def raster_info(
-    source: Any,
-    *,
-    bidx: int | None = None,
-    nodata: float | None = None,
-    src_crs: Any = None,
-    transform: Any = None,
-) -> dict[str, Any]:
-    """A raster's grid, and its `classes` with names and areas, or else its `percentiles`."""
-    fallback = Fallback(parse_crs(src_crs, "--src-crs"))
-    band = open_band(source, bidx, fallback, transform, nodata)
+def describe(given: Info) -> dict[str, Any]:
+    fallback = Fallback(parse_crs(given.src_crs, "--src-crs"))
+    band = open_band(given.source, given.bidx, fallback, given.transform, given.nodata)
     fallback.warn_if_idle()
     grid, chunks = band.grid, list(band.chunks(band.grid.whole))
     with small_cache([band]):

@@ -21,6 +21,10 @@ from binmap_geo.readers.vectors.tables import is_table, read_table
 _SUFFIXES = ("layername", "layerid")
 
 
+class SeveralLayers(DataError):
+    """The file holds layers, but the name does not say which."""
+
+
 def _choose_layer(name: Name) -> str:
     import pyogrio
 
@@ -36,7 +40,7 @@ def _choose_layer(name: Name) -> str:
         return wanted if wanted in chosen else chosen[0]
     if not spatial:
         raise DataError(f"{name.shown} has no layer with geometries.")
-    raise DataError(
+    raise SeveralLayers(
         f"{name.shown} has the layers {', '.join(spatial)}. "
         f'Choose one: "{name.shown.split("|")[0]}|layername={spatial[0]}".'
     )

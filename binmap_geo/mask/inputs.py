@@ -1,0 +1,57 @@
+"""Opening the inputs of a mask's rules."""
+
+from dataclasses import dataclass, field
+
+from binmap_geo import units
+from binmap_geo.core.cells import Window
+from binmap_geo.errors import DataError
+from binmap_geo.geo.crs import Fallback, check_both_or_neither
+from binmap_geo.geo.layer import Layer
+from binmap_geo.geo.working import Working
+from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.rule import Source
+from binmap_geo.mask.threshold import Threshold
+from binmap_geo.options.inputs import LayerLike, Quantity, ValueRule
+from binmap_geo.readers.rasters.field import Field
+from binmap_geo.readers.vectors.layers import read_layer
+
+
+@dataclass
+class Inputs:
+    """What a rule needs to know while it is built. It remembers all that is opened."""
+
+    name: str
+    working: Working
+    cells: bool
+    fallback: Fallback
+    fields: list[Field] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.grid = self.working.grid
+        self.reach: Window = self.working.window  # Where the rule being built must be right.
+        self.first: Source
+
+    def length(self, given: Quantity, option: str) -> units.Amount:
+        return units.length(given, option, self.cells, zero=True)
+
+    def on_grid(self, own: Field, rule: ValueRule) -> Threshold | Regridded:
+        self.fields.append(own)
+        self.files += own.files
+        passing = Threshold(own, own.passing(rule))
+        if own.grid is self.grid:
+            return passing
+        check_both_or_neither(own.name, own.grid.crs, self.grid.crs, self.name)
+        regridded = Regridded(passing, self.grid)
+        if not regridded.overlaps(self.working.window):
+            raise DataError(
+                f"{own.name} does not overlap the area searched in {self.name}. Check --and and "
+                "--bounds, and that each file has the right CRS (--src-crs if it has none)."
+            )
+        return regridded
+
+    def layer(self, source: LayerLike) -> Layer:
+        layer = read_layer(source, self.fallback, bare_crs=self.grid.crs)
+        check_both_or_neither(layer.name, layer.crs, self.grid.crs, self.name)
+        self.files += layer.files
+        return layer

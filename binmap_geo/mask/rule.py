@@ -1,0 +1,49 @@
+"""What every rule is, and what it works on."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Protocol
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.results import RuleKind
+
+
+class Source(Protocol):
+    """Cell states for any window. Warnings go into `notes`, since workers cannot give them."""
+
+    def states(self, window: Window, notes: set[str]) -> Array: ...
+
+
+@dataclass
+class Piece:
+    """A window of the mask while its rules are applied."""
+
+    states: Array
+    window: Window
+    wanted: Window  # The part that later rules need. The rest is this rule's halo.
+    notes: set[str]
+    _last: tuple[Source, Window, Array] | None = field(default=None, init=False)
+
+    def read(self, source: Source) -> Array:
+        """Another source's states here. Two rules in a row can share one reading."""
+        if not self._last or self._last[:2] != (source, self.window):
+            self._last = source, self.window, source.states(self.window, self.notes)
+        return self._last[2]
+
+
+class Rule(ABC):
+    kind: ClassVar[RuleKind]
+    label: str
+
+    def halo(self, window: Window) -> tuple[int, int]:
+        """How many rows and columns round a window decide what the rule does in it."""
+        return 0, 0
+
+    @abstractmethod
+    def apply(self, piece: Piece) -> None:
+        """Change the piece's states, in place."""
+
+    def advice(self) -> str:
+        """What to check if this rule leaves nothing."""
+        return "Check where it lies, and its CRS."

@@ -1,0 +1,1 @@
+"""One module a rule. Its `build` turns an option's value into rules; see `mask.build`."""

@@ -1,0 +1,238 @@
+"""Each command, with the options of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, replace
+from typing import TYPE_CHECKING
+
+from binmap_geo.options import shared
+from binmap_geo.options.criteria import BIDX, NODATA, RASTER, SRC_CRS, TRANSFORM, Criteria
+from binmap_geo.options.declare import Command, Option, Options
+from binmap_geo.options.inputs import (
+    Box,
+    CrsLike,
+    LayerLike,
+    PathLike,
+    Quantity,
+    RasterLike,
+    ValueRule,
+)
+from binmap_geo.options.shared import Distributed, OnMask, Several, SiteFiles, Sized, Zoned, output
+
+if TYPE_CHECKING:
+    from affine import Affine
+
+    from binmap_geo.core import DiamondPattern, SquarePattern
+
+
+@dataclass(frozen=True)
+class Info(Options):
+    command = Command(
+        "info", "raster_info", "", "Show a raster's grid and values, to help choose a rule."
+    )
+    source: RasterLike = replace(RASTER, help="The raster.").field(MISSING, positional=True)
+    bidx: int | None = BIDX.field()
+    nodata: float | None = NODATA.field()
+    src_crs: CrsLike | None = SRC_CRS.field()
+    transform: Affine | None = TRANSFORM.field()
+
+
+@dataclass(frozen=True)
+class WriteMask(Distributed):
+    command = Command(
+        "mask",
+        "write_mask",
+        "Suitability mask",
+        "Count the suitable cells, and write them as a raster.",
+    )
+    path: PathLike | None = output(
+        "raster_out",
+        "Mask",
+        "Write the mask as a GeoTIFF: 1, 0 and nodata 255.",
+        "FILE",
+        short="-o",
+        name="output",
+    ).field(positional=True)
+    overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class Squares(Zoned, Sized, Several, Distributed):
+    command = Command(
+        "square", "largest_squares", "Largest square", "Find the largest square.", "squares"
+    )
+    pattern: str | SquarePattern = Option(
+        "choice",
+        "Pattern",
+        "What the square holds. Default: solid.",
+        advanced=True,
+        choices=("solid", "uniform", "chessboard", "identity"),
+    ).field("solid")
+    all: bool = Option(
+        "flag",
+        "List every maximal square",
+        "List every solid square that lies inside no larger one.",
+        advanced=True,
+    ).field()
+    map: PathLike | None = shared.map_of("the side at each upper-left cell").field()
+    overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class Diamonds(Zoned, Sized, Several, Distributed):
+    command = Command(
+        "diamond", "largest_diamonds", "Largest diamond", "Find the largest diamond.", "diamonds"
+    )
+    pattern: str | DiamondPattern = Option("python", "", "What the diamond holds.").field("solid")
+    map: PathLike | None = shared.map_of("the side at each centre").field()
+    overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class Rectangles(Zoned, Sized, Several, Distributed):
+    command = Command(
+        "rectangle",
+        "largest_rectangles",
+        "Largest rectangle",
+        "Find the rectangle of largest area.",
+        "rectangles",
+    )
+    aspect: Quantity | tuple[float, float] | None = shared.ASPECT.field()
+    angle: Quantity | None = shared.ANGLE.field()
+
+
+@dataclass(frozen=True)
+class Fit(Zoned, Several, Distributed):
+    command = Command(
+        "fit",
+        "fit_footprints",
+        "Fit a footprint",
+        "Place a footprint as many times as it fits.",
+        "placements",
+    )
+    size: str | Sequence[Quantity] = Option(
+        "text",
+        "Footprint, such as 200x100m",
+        "The footprint, such as 200x100m. Along the grid, it rounds up to whole cells.",
+        "WxH",
+    ).field(MISSING)
+    angle: Quantity | None = shared.ANGLE.field()
+    map: PathLike | None = shared.map_of("all the ground that the footprint could cover").field()
+    overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class Empty(Sized, Several):
+    command = Command(
+        "empty",
+        "largest_empty_rectangles",
+        "Largest gap among points",
+        "Find the largest rectangle with no point in it.",
+        "empty_rectangles",
+    )
+    points: LayerLike = Option(
+        "points", "Points", "A layer, or a table with coordinate columns.", "POINTS"
+    ).field(MISSING, positional=True)
+    bounds: Box | None = Option(
+        "extent",
+        "Extent to search",
+        "Search here, in the result's CRS. Default: the points' extent.",
+        "W S E N",
+    ).field()
+    within: LayerLike | None = Option(
+        "polygons",
+        "Stay within",
+        "Stay inside polygons, or the points' hull. The answer is then exact to the cell size.",
+        "FILE|hull",
+        choices=("hull",),
+    ).field()
+    aspect: Quantity | tuple[float, float] | None = shared.ASPECT.field()
+    res: Quantity | None = Option(
+        "distance",
+        "Cell size for staying within",
+        "The cell size for staying within. Default: about 1/4000 of the area's length.",
+        "DIST",
+        "Grid",
+        advanced=True,
+    ).field()
+    crs: CrsLike | None = Option(
+        "crs",
+        "Working CRS",
+        "Work in this CRS. Default for degrees: a local one.",
+        "CRS",
+        "Grid",
+        advanced=True,
+    ).field()
+    src_crs: CrsLike | None = SRC_CRS.field()
+    x: str | None = Option(
+        "field", "X column", "A table's x or longitude column.", "COLUMN", "Grid", advanced=True
+    ).field()
+    y: str | None = Option(
+        "field", "Y column", "A table's y or latitude column.", "COLUMN", "Grid", advanced=True
+    ).field()
+
+
+@dataclass(frozen=True)
+class Perimeter(OnMask):
+    command = Command(
+        "perimeter",
+        "best_perimeter",
+        "Best perimeter",
+        "Find the rectangle whose ring of cells has the greatest sum.",
+        "perimeters",
+    )
+    baseline: float | None = Option(
+        "number", "Baseline", "Score each cell as its value less this.", "V"
+    ).field()
+    weights: str | Mapping[ValueRule, float] | None = Option(
+        "text",
+        "Or scores by class, such as 12..22=1; 1..11=-5",
+        'Score by class: "12..22=1; 1..11=-5". Other values score 0.',
+        "RULES",
+    ).field()
+    minimize: bool = Option("flag", "Find the least sum", "Find the least sum.").field()
+    min_side: Quantity | None = shared.MIN_SIDE.field()
+    max_side: Quantity | None = Option(
+        "distance", "Longest side", "The longest side allowed. It speeds the search too.", "DIST"
+    ).field()
+
+
+@dataclass(frozen=True)
+class Nesting(Distributed):
+    command = Command(
+        "depth",
+        "nesting_depth",
+        "Nesting depth",
+        "Find how deeply patches nest: islands in lakes on islands.",
+        "components",
+    )
+    connectivity: int = Option(
+        "choice",
+        "Neighbours that join suitable cells",
+        "Neighbours that join suitable cells: 8 joins corners too. Default: 4.",
+        choices=(4, 8),
+    ).field(4)
+    output: PathLike | None = shared.output(
+        "raster_out", "Levels", "Write each cell's level as a GeoTIFF.", "FILE", short="-o"
+    ).field()
+    components: PathLike | bool = shared.output(
+        "vector_out", "Components", "Also write each patch as a polygon.", "FILE"
+    ).field(False)
+    min_area: Quantity | None = shared.MIN_AREA.field()
+    layer: str | None = shared.LAYER.field()
+    overwrite: bool = shared.OVERWRITE.field()
+
+
+COMMANDS = (Info, WriteMask, Squares, Diamonds, Rectangles, Fit, Empty, Perimeter, Nesting)
+
+
+def on_the_command_line(options: type[Options]) -> list[Option]:
+    """A command's argument, then the options of its mask, its own, and those of its files."""
+    listed = [*(Criteria.declared() if issubclass(options, OnMask) else ()), *options.declared()]
+    if options is not Info:
+        own = {option.name for option in listed}
+        files = SiteFiles.declared() if options.command.layer else SiteFiles.declared()[-1:]
+        listed += [option for option in files if option.name not in own]
+    listed.sort(key=lambda option: not option.is_argument)
+    return [option for option in listed if option.kind != "python"]

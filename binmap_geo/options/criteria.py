@@ -1,0 +1,103 @@
+"""The options that say which cells are suitable. Rules apply in the order of their options."""
+
+from __future__ import annotations
+
+from dataclasses import MISSING, dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from binmap_geo.options.declare import Option, Options
+from binmap_geo.options.inputs import (
+    Box,
+    CrsLike,
+    LayerDistance,
+    LayerLike,
+    Quantity,
+    RasterLike,
+    RasterRule,
+    ValueRule,
+)
+
+if TYPE_CHECKING:
+    from affine import Affine
+
+_land = partial(Option, group="Suitable land")
+_grid = partial(Option, group="Grid", advanced=True)
+
+RASTER = Option("raster", "Raster", "The first raster, whose grid is the working grid.", "RASTER")
+BIDX = _grid("band", "Band", "Band to read. Default: 1.", "N", short="-b")
+NODATA = _grid(
+    "text", "Another value that means no data", "Another stored value that means no data.", "V"
+)
+SRC_CRS = _grid("crs", "CRS of inputs that lack one", "The CRS of any input that lacks one.", "CRS")
+TRANSFORM = Option("python", "", "Where the cells of a plain array lie. Name its CRS in src_crs.")
+
+
+@dataclass(frozen=True)
+class Criteria(Options):
+    source: RasterLike | LayerLike = RASTER.field(MISSING, positional=True)
+    where: ValueRule | None = _land(
+        "text",
+        "Suitable values, such as 12..22, <20 or a class name",
+        "Which values are suitable: 12, 12..22, <10, a class name or valid, joined by commas, "
+        "perhaps after not. Default: not 0, and for a perimeter valid.",
+        "RULE",
+    ).field()
+    fill_holes: Quantity | None = _land(
+        "text",
+        "Ignore specks smaller than, such as 500m2",
+        "Ignore smaller specks that the first raster's rule rejects. Never nodata.",
+        "AREA",
+        advanced=True,
+        rule="fill_holes",
+    ).field()
+    and_: RasterRule | list[RasterRule] | None = _land(
+        "raster_rule",
+        "Another raster that must pass",
+        "Another raster that must pass too, on any grid and in any CRS. Repeats.",
+        "RASTER RULE",
+        rule="also",
+    ).field()
+    avoid: LayerDistance | list[LayerDistance] | None = _land(
+        "layer_distance",
+        "Keep away from",
+        "Keep off these features, or a distance from them. Repeats.",
+        "FILE[@DIST]",
+        rule="avoid",
+    ).field()
+    within: LayerLike | None = _land(
+        "polygons",
+        "Stay within",
+        "Keep only cells wholly inside these polygons.",
+        "FILE",
+        rule="within",
+    ).field()
+    setback: Quantity | None = _land(
+        "distance",
+        "Setback from all unsuitable cells",
+        "Keep this far from every unsuitable cell. The raster's edge is no obstacle.",
+        "DIST",
+        rule="setback",
+    ).field()
+    bounds: Box | None = _grid(
+        "extent",
+        "Extent to search",
+        "Search only here: in the working CRS if one is given, and else in the raster's. "
+        "Rules still see what lies outside.",
+        "W S E N",
+        rule="bounds",
+    ).field()
+    bidx: int | None = BIDX.field()
+    nodata: float | None = NODATA.field()
+    src_crs: CrsLike | None = SRC_CRS.field()
+    crs: CrsLike | None = _grid(
+        "crs", "Working CRS", "Work in this CRS, not the raster's.", "CRS"
+    ).field()
+    res: Quantity | None = _grid(
+        "distance",
+        "Working cell size",
+        "Work on cells of this size. With it, polygons can stand in for the raster.",
+        "DIST",
+    ).field()
+    cells: bool = _grid("flag", "Measure in cells", "Measure in cells, not on the ground.").field()
+    transform: Affine | None = TRANSFORM.field()

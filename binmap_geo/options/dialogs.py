@@ -1,0 +1,68 @@
+"""The commands as QGIS dialogs. The installer stores this table in the plugin.
+
+Saved models refer to the parameters' names, so none may be renamed or removed.
+"""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from binmap_geo.options.commands import COMMANDS, on_the_command_line
+from binmap_geo.options.declare import Group, Option
+
+# A dialog shows an option that repeats as this many pairs of fields.
+_REPEATS = ("", "_2", "_3")
+_PARTNERS = {
+    "raster_rule": ("_WHERE", "partner_text", "Its suitable values", "A rule, such as <20."),
+    "layer_distance": ("_DISTANCE", "partner_distance", "Its distance", "In a straight line."),
+}
+Parameter = dict[str, object]
+
+
+def _parameters(option: Option) -> Iterator[Parameter]:
+    name = "INPUT" if option.is_argument else option.name.upper()
+    own: Parameter = {
+        "name": name,
+        "flag": option.flag,
+        "kind": "overwrite" if name == "OVERWRITE" else option.kind,
+        "label": option.label,
+        "help": option.help.removesuffix(" Repeats."),
+        "advanced": option.advanced,
+        "choices": [str(choice) for choice in option.choices],
+        "required": option.required or name == "OUTPUT",
+    }
+    if not option.repeats:
+        yield own
+    for suffix in _REPEATS if option.repeats else ():
+        number, rare = suffix.replace("_", " #"), option.advanced or bool(suffix)
+        first = own | {"name": name + suffix, "label": option.label + number, "advanced": rare}
+        ending, kind, label, text = _PARTNERS[option.kind]
+        partner = {"name": name + suffix + ending, "label": label + number}
+        yield from (first, first | partner | {"kind": kind, "help": text})
+    for word in option.choices if option.kind == "polygons" else ():
+        label = f"{option.label} the points' {_HULLS[str(word)]}"
+        as_flag = {"name": f"{name}_{word}".upper(), "kind": "word", "choices": [word]}
+        yield own | as_flag | {"label": label, "help": "In place of polygons."}
+
+
+_HULLS = {"hull": "convex hull"}
+
+
+def algorithms() -> list[dict[str, object]]:
+    def place(option: Option) -> tuple[bool, int]:
+        return not option.is_argument, get_args(Group).index(option.group)
+
+    return [
+        {
+            "name": options.command.name,
+            "title": options.command.title,
+            "help": options.command.help,
+            "layer": options.command.layer,
+            "options": [
+                parameter
+                for option in sorted(on_the_command_line(options), key=place)
+                for parameter in _parameters(option)
+            ],
+        }
+        for options in COMMANDS
+        if options.command.title
+    ]

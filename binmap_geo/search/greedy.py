@@ -1,0 +1,95 @@
+"""Picking the best site, taking it away, and picking again."""
+
+import heapq
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from binmap_geo.core.bands import Band, BandedMask
+from binmap_geo.core.cells import Found, Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.spans import any_within
+from binmap_geo.search.regions import Region
+from binmap_geo.search.shapes.shape import Site, SolidShape
+
+
+def pick_from(
+    best: Callable[[], Site | None], take: Callable[[Site], None], top: int
+) -> list[Site]:
+    sites: list[Site] = []
+    while len(sites) < top and (site := best()):
+        sites.append(site)
+        if len(sites) < top:
+            take(site)
+    return sites
+
+
+def _in_band(shape: SolidShape, band: Band) -> Found | None:
+    found = shape.best_in_band(band) if band.window.cols else None
+    return found and Found(found.value, found.window.moved(0, band.window.col))
+
+
+def _in_each_band(shape: SolidShape, block: BandedMask) -> list[Found | None]:
+    return [_in_band(shape, band) for band in block.bands]
+
+
+class Remainder:
+    """What is left of a region, and the best site on it.
+
+    Each band remembers its best. A pick can only lower that, so a band is fetched, hears of picks
+    and is searched again only when its old value comes to the top.
+    """
+
+    def __init__(self, shape: SolidShape, region: Region) -> None:
+        self._shape, self._blocks = shape, region.blocks(shape.counter)
+        self._taken, self._count = np.empty((1024, 3), np.int64), 0
+        self._bands: dict[tuple[int, int], tuple[Band, int]] = {}  # With the spans it has lost.
+        self._queue = [
+            (*found.order, (block, k))
+            for block, bests in enumerate(self._blocks.each(partial(_in_each_band, shape)))
+            for k, found in enumerate(bests)
+            if found
+        ]
+        heapq.heapify(self._queue)
+
+    def best(self) -> Found | None:
+        while self._queue:
+            value, window, key = self._queue[0]
+            band, heard = self._bands.get(key, (None, 0))
+            if heard == self._count:
+                return Found(-value, window)
+            band, news = band or self._blocks.band(*key), self._taken[heard : self._count]
+            band.remove(news)
+            self._bands[key] = band, self._count
+            if any_within(news, window):
+                heapq.heappop(self._queue)
+                if found := _in_band(self._shape, band):
+                    heapq.heappush(self._queue, (*found.order, key))
+        return None
+
+    def remove(self, spans: Array) -> None:
+        """Take away a site's spans, and its spacing."""
+        spans = self._shape.with_spacing(spans)
+        end = self._count + len(spans)
+        if end > len(self._taken):
+            self._taken = np.resize(self._taken, (2 * end, 3))
+        self._taken[self._count : end], self._count = spans, end
+
+
+def pick(shape: SolidShape, region: Region) -> list[Site]:
+    def site(found: Found | None, left: int = 0) -> Site | None:
+        window: Window | None = found and found.window.moved(0, left)
+        return shape.site(window) if window and shape.allows(window) else None
+
+    if shape.selection.top == 1 and not region.remote:  # One pass, with nothing held.
+        top, left, _, cols = region.window
+        best = site(shape.scan(region.strips(), top, np.zeros(cols, shape.counter)), left)
+        return [best] if best else []
+    rest = Remainder(shape, region)
+
+    def take(site: Site) -> None:
+        assert site.window is not None
+        rest.remove(shape.spans(site.window))
+
+    return pick_from(lambda: site(rest.best()), take, shape.selection.top)

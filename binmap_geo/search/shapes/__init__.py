@@ -1,0 +1,1 @@
+"""One module a shape. `shape.py` says what a shape must know."""

@@ -1,0 +1,17 @@
+<qgis version="3.22.0" styleCategories="Symbology|CustomProperties">
+  <customproperties>
+    <Option type="Map"><Option type="QString" name="binmap/origin" value="$origin"/></Option>
+  </customproperties>
+  <pipe>
+    <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
+        classificationMin="0" classificationMax="$largest">
+      <rastershader>
+        <colorrampshader colorRampType="INTERPOLATED" minimumValue="0" maximumValue="$largest"
+            labelPrecision="0">
+          $entries
+          <rampLegendSettings useContinuousLegend="0"/>
+        </colorrampshader>
+      </rastershader>
+    </rasterrenderer>
+  </pipe>
+</qgis>

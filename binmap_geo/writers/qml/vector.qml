@@ -1,0 +1,19 @@
+<qgis version="3.22.0" styleCategories="Symbology|Labeling|CustomProperties" labelsEnabled="$labelled">
+  <customproperties>
+    <Option type="Map"><Option type="QString" name="binmap/origin" value="$origin"/></Option>
+  </customproperties>
+  <renderer-v2 type="$renderer" attr="depth">
+    <categories>$categories</categories>
+    <symbols>$symbols</symbols>
+  </renderer-v2>
+  <labeling type="simple">
+    <settings>
+      <text-style fieldName="$label" isExpression="1" fontSize="9" textColor="0,0,0,255">
+        <text-buffer bufferDraw="1" bufferSize="0.8" bufferColor="255,255,255,255"/>
+      </text-style>
+      <placement placement="1" centroidWhole="0" centroidInside="1"/>
+      <rendering drawLabels="1" obstacle="0"/>
+    </settings>
+  </labeling>
+  <layerGeometryType>2</layerGeometryType>
+</qgis>
