@@ -62,6 +62,7 @@ def cut(rows, cols):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cells, "CALL_CELLS", rows * cols)
         patch.setattr(bands, "BAND_ROWS", rows)
+        patch.setattr(bands, "_GAP", 8)
         yield
 
 

@@ -1,23 +1,48 @@
 """A mask cut into bands of rows, each of which can be searched alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
-from binmap_geo.core.columns import carry, measure_ends, runs_down
+from binmap_geo.core.columns import carry, runs_down
 from binmap_geo.core.jit import Array, kernel
 
 BAND_ROWS = 128
+_GAP = 2048  # So many empty columns part two bands, and are neither held nor searched.
 _LEAST_CELLS = 1 << 14  # In a band. Searching fewer takes no less time.
+
+
+@kernel
+def _first_gaps(bits: Array, start: int, step: int, runs: Array) -> None:
+    """Count each column's run from one end of packed rows. A column costs a step where it ends."""
+    runs[:] = len(bits)
+    unbroken, ended = np.full(bits.shape[1], 255, np.uint8), np.empty(bits.shape[1], np.uint8)
+    for count in range(len(bits)):
+        row, some = bits[start + step * count], np.uint8(0)
+        for k in range(row.size):
+            ended[k] = unbroken[k] & ~row[k]
+            unbroken[k] &= row[k]
+            some = max(some, ended[k])
+        for k in range(row.size if some else 0):
+            if ended[k]:
+                for j in range(8 * k, min(8 * k + 8, runs.size)):
+                    runs[j] = count if ended[k] & 128 >> (j & 7) else runs[j]
+
+
+def _ends(bits: Array, cols: int, counter: type) -> Array:
+    ends: Array = np.empty((2, cols), counter)
+    _first_gaps(bits, 0, 1, ends[0])
+    _first_gaps(bits, len(bits) - 1, -1, ends[1])
+    return ends
 
 
 def strip_ends(cells: Array, counter: type) -> Array:
     """Each column's run from the top of a strip, and from its bottom."""
-    ends: Array = np.zeros((2, cells.shape[1]), counter)
-    measure_ends(cells, ends[0], ends[1])
-    return ends
+    return _ends(np.packbits(cells, axis=1), cells.shape[1], counter)
 
 
 def runs_around(
@@ -34,19 +59,16 @@ def runs_around(
 
 
 class Band:
-    """A few rows, cut down to the columns in use, with the column runs that enter and leave them.
+    """A stretch of land in a few rows, with the column runs that enter and leave it.
 
     With those runs, a band can be searched alone.
     """
 
-    def __init__(self, cells: Array, window: Window, counter: type) -> None:
-        first, last = strip_ends(cells, counter)
-        (used,) = np.nonzero(cells.max(axis=0))
-        cols = slice(used[0], used[-1] + 1) if len(used) else slice(0, 0)
-        self.window = window._replace(col=window.col + int(cols.start), cols=len(first[cols]))
-        self._bits = Bitmap(self.window, [cells[:, cols]])
-        self.ends = first[cols].copy(), last[cols].copy()
-        self.above: Array = np.zeros(self.window.cols, counter)
+    def __init__(self, bits: Array, window: Window, counter: type) -> None:
+        self.window, self._bits = window, Bitmap(window)
+        self._bits.packed[:] = bits
+        self.ends = _ends(self._bits.packed, window.cols, counter)
+        self.above: Array = np.zeros(window.cols, counter)
         self.below: Array = self.above.copy()
 
     def cells(self) -> Array:
@@ -71,7 +93,19 @@ def _cut_runs(above: Array, below: Array, band: Window, spans: Array) -> None:
 def bands_of(cells: Array, strip: Window, whole: Window, counter: type) -> list[Band]:
     """Thin bands are quick to search again, and thick ones need less memory for their runs."""
     rows = min(BAND_ROWS, max(BAND_ROWS // 8, whole.rows // 32, _LEAST_CELLS // whole.cols))
-    return [Band(cells[part.slices(strip)], part, counter) for part in strip.strips(rows)]
+    bands, bits = [], np.packbits(cells, axis=1)
+    for part in strip.strips(rows):
+        own = bits[part.slices(strip)[0]]
+        (used,) = np.nonzero(own.max(axis=0))
+        for stretch in np.split(used, np.flatnonzero(np.diff(used) > _GAP // 8) + 1):
+            first, end = (int(stretch[0]), int(stretch[-1]) + 1) if len(stretch) else (0, 0)
+            cols = min(8 * end, part.cols) - 8 * first
+            window = part._replace(col=part.col + 8 * first, cols=cols)
+            bands.append(Band(own[:, first:end], window, counter))
+    return bands
+
+
+_top = attrgetter("window.row")
 
 
 class BandedMask:
@@ -94,11 +128,12 @@ class BandedMask:
         """The runs that enter each band, going down or up, and those that leave the last."""
         runs: Array = np.full(self.window.cols, start, self._counter)
         entering = []
-        for band in self.bands if down else self.bands[::-1]:
-            cols, own = band.window.slices(self.window)[1], band.ends[down]
-            entering.append(runs[cols].copy())
-            runs[:] = 0
-            runs[cols] = np.where(own == band.window.rows, entering[-1] + own, own)
+        for _, beside in groupby(self.bands if down else self.bands[::-1], _top):
+            before, runs = runs, np.zeros_like(runs)
+            for band in beside:
+                cols, own = band.window.slices(self.window)[1], band.ends[int(down)]
+                entering.append(before[cols].copy())
+                runs[cols] = np.where(own == band.window.rows, before[cols] + own, own)
         return entering if down else entering[::-1], runs
 
     @property
@@ -113,8 +148,12 @@ class BandedMask:
             band.above, band.below = above, below
         return self
 
-    def runs_down(self, band: Band) -> Array:
-        """The run from each cell of a band's rows downwards, in all the banded's columns."""
-        down: Array = np.zeros((band.window.rows, self.window.cols), self._counter)
-        down[:, band.window.slices(self.window)[1]] = runs_down(band.cells(), band.below)
-        return down
+    def runs_down(self) -> Iterator[tuple[Window, Array]]:
+        """The run from each cell downwards, a few whole rows at a time."""
+        for top, beside in groupby(self.bands, _top):
+            bands = list(beside)
+            rows = self.window._replace(row=top, rows=bands[0].window.rows)
+            down: Array = np.zeros((rows.rows, rows.cols), self._counter)
+            for band in bands:
+                down[band.window.slices(rows)] = runs_down(band.cells(), band.below)
+            yield rows, down

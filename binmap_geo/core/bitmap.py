@@ -11,23 +11,23 @@ from binmap_geo.core.jit import Array, kernel
 class Bitmap:
     def __init__(self, window: Window, strips: Iterable[Array] = ()) -> None:
         self.window = window
-        self._bits = np.zeros((window.rows, (window.cols + 7) // 8), np.uint8)
+        self.packed = np.zeros((window.rows, (window.cols + 7) // 8), np.uint8)
         row = 0
         for strip in strips:
-            self._bits[row : row + len(strip)] = np.packbits(strip, axis=1)
+            self.packed[row : row + len(strip)] = np.packbits(strip, axis=1)
             row += len(strip)
 
     def _bytes(self, part: Window) -> tuple[Array, slice]:
         """The bytes that hold a window, and its columns among their bits."""
         rows, cols = part.slices(self.window)
         skip = cols.start % 8
-        return self._bits[rows, cols.start // 8 : (cols.stop + 7) // 8], slice(
+        return self.packed[rows, cols.start // 8 : (cols.stop + 7) // 8], slice(
             skip, skip + part.cols
         )
 
     def read(self, part: Window) -> Array:
         if part == self.window:
-            return np.unpackbits(self._bits, axis=1, count=part.cols)
+            return np.unpackbits(self.packed, axis=1, count=part.cols)
         packed, cols = self._bytes(part)
         return np.ascontiguousarray(np.unpackbits(packed, axis=1, count=cols.stop)[:, cols])
 
@@ -39,7 +39,7 @@ class Bitmap:
 
     def clear(self, spans: Array) -> None:
         """Clear (row, first column, end column) spans."""
-        _clear(self._bits, self.window, spans)
+        _clear(self.packed, self.window, spans)
 
 
 @kernel

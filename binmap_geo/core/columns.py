@@ -64,14 +64,6 @@ def runs_down(strip: Array, below: Array) -> Array:
     return down
 
 
-@kernel
-def measure_ends(strip: Array, first: Array, last: Array) -> None:
-    """Add to zeroed arrays each column's run from the strip's top, and from its bottom."""
-    for i in range(strip.shape[0]):
-        advance(last, strip[i])
-        advance(first, strip[strip.shape[0] - 1 - i])
-
-
 def carry(ends: list[Array], heights: list[int], start: Array | int) -> Array:
     """The runs that enter each strip and leave the last, from each strip's own far-end runs."""
     runs = np.empty((len(heights) + 1, ends[0].size), ends[0].dtype)

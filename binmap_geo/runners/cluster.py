@@ -118,12 +118,16 @@ class ClusterRunner(Runner):
 
 def _connect(scheduler: Scheduler, threads: int | None, stack: ExitStack) -> "Client":
     try:
+        from dask import config
         from distributed import Client, LocalCluster
     except ImportError:
         raise OptionError(
             '--scheduler needs Dask. In a clone, run: pip install ".[cluster]"'
         ) from None
     if scheduler == "local":
+        # Dask would have workers give back each strip's memory, only to ask for it again.
+        thrift = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
+        stack.enter_context(config.set({thrift: None, "distributed.worker.profile.enabled": False}))
         cluster = LocalCluster(
             n_workers=thread_count(threads),
             threads_per_worker=1,

@@ -43,9 +43,8 @@ class Footprint(NamedTuple):
 
 def _stretches(banded: BandedMask, footprint: Footprint) -> Iterator[tuple[int, Array, Array]]:
     """Runs of rows with the same footprints: the top row, the runs down, and those footprints."""
-    for own in banded.bands:
-        band = banded.window._replace(row=own.window.row, rows=own.window.rows)
-        top, down, ways = band.row, banded.runs_down(own), footprint.in_cells(band)
+    for band, down in banded.runs_down():
+        top, ways = band.row, footprint.in_cells(band)
         (changes,) = np.nonzero((ways[1:] != ways[:-1]).any(axis=(1, 2)))
         for start, stop in pairwise([0, *(changes + 1).tolist(), band.rows]):
             yield top + start, down[start:stop], np.array(sorted(ways[start].tolist()))

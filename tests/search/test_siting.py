@@ -281,3 +281,15 @@ def test_a_shortfall_is_warned_of_exactly_when_there_is_one(a, top):
         count = len(bg.largest_squares(mask_of(a), top=top, min_side=20))
     expected = "Only" if count else "Nothing" if a.any() else "No"
     assert [str(w.message).split()[0] for w in said] == ([expected] if count < top else [])
+
+
+@may_warn(FEW_SITES)
+@given(grids(6), grids(6), strip_heights, st.sampled_from([0, 260]))
+def test_land_on_both_sides_of_a_wide_gap(west, east, rows, spacing):
+    a = np.zeros((6, 32), np.uint8)
+    a[: len(west), : west.shape[1]], a[: len(east), 26 : 26 + east.shape[1]] = west, east
+    with cut(rows, 32):
+        sites = bg.largest_squares(mask_of(a, rows), top=4, spacing=spacing)
+        placed = bg.fit_footprints(mask_of(a, rows), size="1x1px")
+    assert windows(sites) == oracles.greedy(a, oracles.square, 4, spacing / 10)
+    assert len(placed) == a.sum()
