@@ -3,6 +3,8 @@
 import logging
 import warnings
 
+from binmap_geo.redact import without_secrets
+
 log = logging.getLogger("binmap_geo")
 
 
@@ -27,7 +29,7 @@ class BinmapWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, BinmapWarning, stacklevel=2)
+    warnings.warn(without_secrets(message), BinmapWarning, stacklevel=2)
 
 
 def reason(error: BaseException) -> str:
@@ -35,4 +37,4 @@ def reason(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return " ".join(text.split()).rstrip(".")
+    return without_secrets(" ".join(text.split()).rstrip("."))

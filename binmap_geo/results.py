@@ -1,6 +1,7 @@
 """What searches hand to writers."""
 
 import json
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -12,6 +13,7 @@ from pyproj import CRS
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.geo.grid import Grid
+from binmap_geo.redact import without_secrets
 from binmap_geo.version import __version__
 
 if TYPE_CHECKING:
@@ -47,7 +49,9 @@ class Origin:
         return frame
 
     def to_json(self) -> str:
-        return json.dumps({"version": __version__, **asdict(self)})
+        return json.dumps(
+            {"version": __version__, **asdict(self), "inputs": _plain(list(self.inputs), math.inf)}
+        )
 
 
 def plain_options(options: Mapping[str, object]) -> dict[str, Json]:
@@ -56,17 +60,17 @@ def plain_options(options: Mapping[str, object]) -> dict[str, Json]:
     return {k: v for k, v in plain.items() if v is not None and v is not False and v != []}
 
 
-def _plain(value: object) -> Json:
+def _plain(value: object, most: float = 100) -> Json:
     if isinstance(value, np.generic):
         return _plain(value.item())
-    if isinstance(value, list | tuple) and len(value) <= 100:
+    if isinstance(value, list | tuple) and len(value) <= most:
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    if value is None or isinstance(value, str | int | float):
+    if value is None or isinstance(value, int | float):
         return value
-    if isinstance(value, os.PathLike) or hasattr(value, "to_epsg"):
-        return str(value)
+    if isinstance(value, str | os.PathLike) or hasattr(value, "to_epsg"):
+        return without_secrets(str(value))
     return f"<{type(value).__name__}>"
 
 
@@ -98,12 +102,19 @@ class Features:
         if not isinstance(frame, geopandas.GeoDataFrame):  # As after a merge into a plain table.
             frame = geopandas.GeoDataFrame(frame)
         shapes = np.array(frame.geometry.array, object)
-        multi = "touches_edge" in frame or (frame.geom_type == "MultiPolygon").any()
+        # Components are always MultiPolygons, so that a layer's type does not depend on the land.
+        kinds = set(frame.geom_type.dropna()) or {"Polygon"}
+        kinds |= (
+            {"MultiPolygon"}
+            if "touches_edge" in frame and "rank" not in frame and "Polygon" in kinds
+            else set()
+        )
+        alike = len({kind.removeprefix("Multi") for kind in kinds}) == 1
         return cls(
             frame.drop(columns=frame.geometry.name),
             lambda: np.array_split(shapes, len(shapes) // 10_000 + 1),
             frame.crs,
-            "MultiPolygon" if multi else "Polygon",
+            max(kinds, key=len) if alike else "Unknown",
         )
 
     def to_frame(self) -> "GeoDataFrame":

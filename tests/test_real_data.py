@@ -90,6 +90,7 @@ def test_four_inputs_in_three_crss(real):
     ],
 )
 def test_class_names(real, file, name, value):
+    answer = partial(helpers.answer, may_warn="The scale of")  # Puerto Rico, on a mainland map.
     assert answer("mask", real / file, "--where", name) == answer(
         "mask", real / file, "--where", value
     )

@@ -132,9 +132,13 @@ class Question:
             cells = f"{report.suitable_cells:,} cells"
             warn(f"Nothing fits: {cells} are suitable, but hold no such site.")
         warn_if_short(groups, getattr(self.given, "top", None), self.split)
+        frame, owners = site_frame(groups, shape, regions.total if self.split else 0)
+        corners = frame.bounds.dropna().to_numpy()
+        for rule in self.recipe.rules:
+            if doubt := rule.doubt((corners[:, :2] + corners[:, 2:]) / 2):
+                warn(doubt)
         if not self.split:
-            return Answer(origin.record_in(site_frame(groups, shape)[0]), origin, report)
-        frame, owners = site_frame(groups, shape, regions.total)
+            return Answer(origin.record_in(frame), origin, report)
         attributes = self.zones.attributes if self.zones else None
         ids = np.arange(1, regions.total + 1) if attributes is None else attributes.index.to_numpy()
         frame = origin.record_in(with_zones(frame, owners, ids, attributes))

@@ -17,10 +17,12 @@ from binmap_geo.api.mask import read_mask
 from binmap_geo.api.public import public
 from binmap_geo.api.shapes import largest_rectangles
 from binmap_geo.core.empty import BoxLimits, empty_rectangles
+from binmap_geo.core.segments import window_around
 from binmap_geo.errors import DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, check_both_or_neither, parse_crs
 from binmap_geo.geo.grid import Bounds, Grid, crs_name, unit_size
 from binmap_geo.geo.layer import polygons_only
+from binmap_geo.geo.scale import Scale
 from binmap_geo.options.commands import Empty, Rectangles
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.layers import read_layer
@@ -58,14 +60,19 @@ class _Gap(Shape):
     """Rectangles in the points' own coordinates, which need no cells."""
 
     def __init__(self, crs: CRS | None) -> None:
-        self.grid, self.planar = Grid(Affine.identity(), 1, 1, crs), True
+        self.grid = Grid(Affine.identity(), 1, 1, crs)
 
 
 def _exact(
     points: Points, domain: Bounds, selection: Selection, aspect: tuple[float, float]
 ) -> list[Site]:
     unit = unit_size(points.crs) if points.crs else 1.0
-    spacing, side, area = (amount.value if amount else 0 for amount in selection[1:])
+    side, area = (amount.value if amount else 0 for amount in selection[2:])
+    cell = max(domain[2] - domain[0], domain[3] - domain[1]) / 1000
+    grid = Grid(Affine(cell, 0, domain[0], 0, cell, domain[1]), 1000, 1000, points.crs)
+    scale = Scale(grid, window_around(np.column_stack(grid.corners_of(domain))))
+    scale.warn_if_off()
+    spacing = scale.widened(selection.spacing, grid.whole) if selection.spacing else 0
     limits = BoxLimits(side / unit, area / unit**2, *aspect)
     boxes = empty_rectangles(points.xy, domain, limits, selection.top, spacing / unit)
     metres = unit if points.crs else math.nan

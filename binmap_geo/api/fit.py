@@ -13,7 +13,7 @@ from binmap_geo.options.commands import Fit
 from binmap_geo.results import MAX_FEATURES, Raster
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
-from binmap_geo.search.fit import Footprint, Placement, coverage, place_all
+from binmap_geo.search.fit import Footprint, Placement, Spacing, coverage, place_most
 from binmap_geo.search.plane import quarter_turns
 from binmap_geo.search.regions import Region, stored
 from binmap_geo.search.rotated_fit import fit_rotated
@@ -52,7 +52,7 @@ def fit_footprints(given: Fit) -> Sites:
     turns = quarter_turns(direction, recipe)
     ways = (False, True) if direction in (None, "any") else (turns == 1,)
     footprint = Footprint(sides[0].value, sides[1].value, recipe.grid.metric_for(sides[0]), ways)
-    spaced = (gap.value, recipe.grid.metric_for(gap)) if gap else (0.0, footprint.metric)
+    metric = recipe.grid.metric_for(gap or sides[0])
     path = (
         None if given.map is None else check_raster(given.map, given.overwrite, input_files(given))
     )
@@ -63,7 +63,8 @@ def fit_footprints(given: Fit) -> Sites:
         if covered:
             for strip, cells in coverage(banded, footprint):
                 covered.write(strip, covered.read(strip) | cells)
-        return place_all(banded, footprint, *spaced, most)
+        distance = recipe.scale.widened(gap, region.window) if gap else 0.0
+        return place_most(banded, footprint, Spacing(distance, metric, recipe.grid.period), most)
 
     def turned(region: Region) -> list[Site]:
         if direction != "any":

@@ -9,7 +9,6 @@ from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import with_default_rule
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.scores import Scores
-from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.commands import Perimeter
 from binmap_geo.readers.rasters.conditions import parse_weights
 from binmap_geo.runners.threads import Runner
@@ -34,7 +33,7 @@ def best_perimeter(given: Perimeter) -> Sites:
     """
     question = Question.of(given)
     question.recipe = recipe = with_default_rule(question.recipe, "valid")
-    if not isinstance(recipe.source, Threshold | Regridded):
+    if not isinstance(recipe.source, Regridded):
         raise OptionError("perimeter sums a raster's values, so polygons cannot stand in for it.")
     if given.weights is not None:
         refuse_with("--weights", "each sets the scores", baseline=given.baseline)
@@ -51,7 +50,7 @@ def best_perimeter(given: Perimeter) -> Sites:
         raise OptionError(f"{most.said} is under two cells, the least that a ring needs.")
     weights = [] if given.weights is None else parse_weights(given.weights)
     scores, runner = (
-        Scores(recipe.source, given.baseline or 0, weights),
+        Scores(recipe.fields[0], recipe.source, given.baseline or 0, weights),
         Runner(recipe, given.threads),
     )
     return question.answer(

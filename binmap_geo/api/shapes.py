@@ -16,7 +16,6 @@ from binmap_geo.search.rotated import pick_rotated
 from binmap_geo.search.shapes.diamond import Diamond
 from binmap_geo.search.shapes.pattern import Patterns
 from binmap_geo.search.shapes.rectangle import Rectangle
-from binmap_geo.search.shapes.shape import SolidShape
 from binmap_geo.search.shapes.square import (
     Square,
     SquareOnGround,
@@ -26,7 +25,7 @@ from binmap_geo.search.shapes.square import (
 from binmap_geo.writers.geotiff import check_raster, write_raster
 
 
-def _of_pattern(question: Question, runner: Runner, shape: SolidShape, pattern: Pattern) -> Sites:
+def _of_pattern(question: Question, runner: Runner, shape: Square, pattern: Pattern) -> Sites:
     if pattern == "solid":
         return question.answer(runner, shape, partial(pick, shape))
     if question.split == "patches":

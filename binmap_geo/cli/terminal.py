@@ -17,6 +17,7 @@ import click
 from binmap_geo import progress
 from binmap_geo.cli.watchdog import watched
 from binmap_geo.errors import BinmapError, BinmapWarning, OptionError, log, reason
+from binmap_geo.redact import without_secrets
 
 
 def printable(text: object) -> str:
@@ -29,7 +30,7 @@ def printable(text: object) -> str:
 
 
 def _say(kind: str, text: object) -> None:
-    print(f"{kind}: {printable(text)}", file=sys.stderr, flush=True)
+    print(f"{kind}: {printable(without_secrets(str(text)))}", file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
@@ -80,6 +81,8 @@ def _reporting(quiet: bool, verbose: bool) -> Iterator[None]:
         if not quiet:
             log.addHandler(notes := _Notes())
             stack.callback(log.removeHandler, notes)
+            stack.callback(log.setLevel, log.level)
+            stack.callback(setattr, log, "propagate", log.propagate)
             log.setLevel(logging.INFO)
             log.propagate = False
             report: Any = None

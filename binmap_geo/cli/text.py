@@ -125,6 +125,7 @@ def raster_report(info: dict[str, Any]) -> list[str]:
     facts = {
         "Grid": f"{info['rows']:,} rows × {info['cols']:,} columns, {info['bands']} band(s)",
         "Type": info["dtype"] + (scaling if scaled else ""),
+        "Units": info["units"] or "not stated",
         "CRS": info["crs"] or "none",
         "Bounds": " ".join(f"{edge:.10g}" for edge in info["bounds"]),
         "Cell": cell,

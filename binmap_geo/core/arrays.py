@@ -17,6 +17,7 @@ from binmap_geo.core.cells import (
 )
 from binmap_geo.core.diamond import scan_diamonds
 from binmap_geo.core.empty import Box, empty_rectangles
+from binmap_geo.core.gauge import Gauge
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import Metric, exact_sums
 from binmap_geo.core.nesting import Nesting, Pieces, joins_by_eight, level_type
@@ -53,7 +54,8 @@ def _tables(grid: Array, pattern: Pattern) -> Iterator[Table]:
 
 
 def _best_pattern(grid: Array, pattern: Pattern) -> Window | None:
-    return _window(best_of(best_in_table(table, pattern) for table in _tables(grid, pattern)))
+    gauge = Gauge.in_cells(len(grid), 2 if isinstance(pattern, DiamondPattern) else 1)
+    return _window(best_of(best_in_table(table, gauge) for table in _tables(grid, pattern)))
 
 
 def largest_square(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> Window | None:
@@ -75,7 +77,7 @@ def largest_square(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> W
     check_pattern(pattern)
     if pattern != "solid":
         return _best_pattern(grid, pattern)
-    return _window(scan_squares(strips_of(grid), 0, _no_runs(grid)))
+    return _window(scan_squares(strips_of(grid), 0, _no_runs(grid), Gauge.in_cells(len(grid), 1)))
 
 
 def square_table(a: ArrayLike, *, pattern: str | SquarePattern = "solid") -> Array:
@@ -120,7 +122,7 @@ def largest_diamond(a: ArrayLike, *, pattern: str | DiamondPattern = "solid") ->
     check_pattern(pattern, diamond=True)
     if pattern != "solid":
         return _best_pattern(grid, pattern)
-    return _window(scan_diamonds(strips_of(grid), 0, grid.shape[1]))
+    return _window(scan_diamonds(strips_of(grid), 0, grid.shape[1], Gauge.in_cells(len(grid), 2)))
 
 
 def _edges(sizes: ArrayLike | None, count: int, name: str) -> Array:

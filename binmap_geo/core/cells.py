@@ -44,6 +44,17 @@ class Window(NamedTuple):
         rows, cols = min(self.bottom, to.bottom) - row, min(self.right, to.right) - col
         return Window(row, col, rows, cols) if rows > 0 and cols > 0 else Window(row, col, 0, 0)
 
+    def around(self, inner: "Window") -> list["Window"]:
+        """The rest of this window: above, below, left and right of a part of it."""
+        if not inner.rows:
+            return [self]
+        return [
+            self._replace(rows=inner.row - self.row),
+            self._replace(row=inner.bottom, rows=self.bottom - inner.bottom),
+            inner._replace(col=self.col, cols=inner.col - self.col),
+            inner._replace(col=inner.right, cols=self.right - inner.right),
+        ]
+
     def slices(self, within: "Window") -> tuple[slice, slice]:
         """Where this window lies in an array that covers `within`."""
         row, col = self.row - within.row, self.col - within.col

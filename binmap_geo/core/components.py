@@ -146,29 +146,17 @@ def boundary(strips: Iterable[Array], window: Window) -> Array:
 
 
 def small_patches(
-    marked: Array,
-    windows: tuple[Window, Window, Window],
-    row_areas: Array,
-    limit: float,
-    eight: bool,
+    marked: Array, inner: tuple[slice, slice], row_areas: Array, limit: float, eight: bool
 ) -> Array | None:
-    """The marked cells whose patch has an area under `limit`, or None if too little is seen.
+    """The marked cells of the inner part whose patch has an area under `limit`.
 
-    The windows are the one to answer for, the one that `marked` covers, and all the ground.
+    Returns None if one of those patches reaches the rim, and so may be larger than it looks.
     """
-    core, window, whole = windows
     pieces = Pieces(marked, eight, False, False)
-    spans, numbers = suitable_runs(pieces.runs, window.row, window.col)
-    (rows, left, right), owners = spans.T, pieces.labels[numbers]
-    small = np.bincount(owners, (right - left) * row_areas[rows], pieces.count) < limit
-    in_core = (rows >= core.row) & (rows < core.bottom) & (left < core.right) & (right > core.col)
-    small &= np.bincount(owners, in_core, pieces.count) > 0
-    cut = (
-        (rows == window.row) & (window.row > whole.row)
-        | (rows == window.bottom - 1) & (window.bottom < whole.bottom)
-        | (left == window.col) & (window.col > whole.col)
-        | (right == window.right) & (window.right < whole.right)
-    )
-    if small[owners[cut]].any():
-        return None
-    return pieces.paint(small.view(np.uint8))[core.slices(window)]
+    spans, numbers = suitable_runs(pieces.runs, 0, 0)
+    (row, left, right), owners, (rows, cols) = spans.T, pieces.labels[numbers], inner
+    small = np.bincount(owners, (right - left) * row_areas[row], pieces.count) < limit
+    inside = (row >= rows.start) & (row < rows.stop) & (left < cols.stop) & (right > cols.start)
+    small &= np.bincount(owners, inside, pieces.count) > 0
+    on_rim = (row == 0) | (row == len(marked) - 1) | (left == 0) | (right == marked.shape[1])
+    return None if small[owners[on_rim]].any() else pieces.paint(small.view(np.uint8))[inner]

@@ -8,25 +8,25 @@ from numpy.typing import ArrayLike
 from binmap_geo.core.bands import runs_around, strip_ends
 from binmap_geo.core.cells import Found, Window, as_cells, as_grid
 from binmap_geo.core.columns import advance, kept, runs_down
+from binmap_geo.core.gauge import Gauge, to_beat, worth
 from binmap_geo.core.jit import Array, kernel, wide
 
 
-def diamond_at(side: int, row: int, col: int) -> Found | None:
+def diamond_at(value: float, side: float, row: float, col: float) -> Found | None:
     """The diamond whose top cell is at (row, col)."""
-    return Found(side, Window(row, col - side + 1, 2 * side - 1, 2 * side - 1)) if side else None
+    size = 2 * int(side) - 1
+    return Found(value, Window(int(row), int(col - side) + 1, size, size)) if side else None
 
 
 @kernel
-def _scan(strip: Array, top: int, sides: Array, best: Array) -> int:
+def _scan(strip: Array, top: int, sides: Array, gauge: Gauge, best: Array) -> int:
     """Equation 7, corrected and turned upside down, so that no cell waits for its neighbour.
 
     `sides` holds two rows of sides by bottom cell, with a zero at each end. Each new row
-    overwrites the older of the two. Returns the rows done: fewer than all, if the next side might
-    overflow.
+    overwrites the older of the two. `best` holds the arguments of `diamond_at`. Returns the rows
+    done: fewer than all, if a side has filled its type.
     """
     for i in range(strip.shape[0]):
-        if best[0] == np.iinfo(sides.dtype).max:
-            return i
         row, older, last = strip[i], sides[(top + i) & 1, 1:], sides[(top + i + 1) & 1]
         largest = sides.dtype.type(0)
         for j in range(row.size):
@@ -34,22 +34,28 @@ def _scan(strip: Array, top: int, sides: Array, best: Array) -> int:
             side = sides.dtype.type(kept(inner + 1, row[j]))
             older[j] = side
             largest = max(largest, side)
-        if largest > best[0]:
+        first = top + i - 2 * (wide(largest) - 1)
+        if worth(gauge, first, wide(largest)) > best[0]:
             col = 0
             while older[col] != largest:
                 col += 1
-            best[0], best[1], best[2] = largest, top + i - 2 * (wide(largest) - 1), col
+            best[0] = worth(gauge, first, wide(largest))
+            best[1], best[2], best[3] = largest, first, col
+        if largest == np.iinfo(sides.dtype).max:
+            return i + 1
     return len(strip)
 
 
-def scan_diamonds(strips: Iterable[Array], top: int, cols: int) -> Found | None:
+def scan_diamonds(strips: Iterable[Array], top: int, cols: int, gauge: Gauge) -> Found | None:
     """The best diamond in strips that start at row `top`, with nothing above them."""
     sides: Array = np.zeros((2, cols + 2), np.uint8)  # Narrow sides fill more vector lanes.
-    best = np.zeros(3, np.int64)
+    best = np.zeros(4)
     for strip in strips:
         while len(strip):
-            sides = sides.astype(np.min_scalar_type(best[0] + 1), copy=False)
-            done = _scan(strip, top, sides, best)
+            sides = sides.astype(
+                np.promote_types(sides.dtype, np.min_scalar_type(int(sides.max()) + 1))
+            )
+            done = _scan(strip, top, sides, gauge, best)
             top, strip = top + done, strip[done:]
     return diamond_at(*best.tolist())
 
@@ -101,18 +107,23 @@ def _may_beat(reach: Array, side: int) -> bool:
 
 
 @kernel
-def _best_centre(reach: Array, side: int) -> tuple[int, int, int]:
-    """The first largest diamond, if it beats `side`."""
-    row = col = 0
+def _best_centre(reach: Array, top: int, gauge: Gauge, best: Array) -> None:
+    """Record the first best diamond centred in these rows, if it beats `best`."""
+    side = wide(best[1]) + 1
     for i in range(len(reach)):
-        if _may_beat(reach[i], side):
+        side = to_beat(gauge, top + i, best[0], side, reach.shape[1])
+        if _may_beat(reach[i], side - 1):
             _to_sides(reach[i])
-            if reach[i].max() > side:
-                side, row, col = wide(reach[i].max()), i, wide(reach[i].argmax())
-    return side, row, col
+            largest = wide(reach[i].max())
+            first = top + i - largest + 1
+            if worth(gauge, first, largest) > best[0]:
+                best[0] = worth(gauge, first, largest)
+                best[1], best[2], best[3] = largest, first, reach[i].argmax()
 
 
-def diamond_in_strip(strip: Array, top: int, above: Array, below: Array) -> Found | None:
+def diamond_in_strip(
+    strip: Array, top: int, above: Array, below: Array, gauge: Gauge
+) -> Found | None:
     """The best diamond centred in one strip, given the column runs that enter and leave it."""
     # In parts, so that the table of reaches stays in the processor's cache.
     parts = Window(0, 0, *strip.shape).strips()
@@ -121,11 +132,10 @@ def diamond_in_strip(strip: Array, top: int, above: Array, below: Array) -> Foun
     if len(parts) > 1:
         ends = [strip_ends(own, above.dtype.type) for own in cells]
         around = list(zip(*runs_around(ends, parts, above, below), strict=True))
-    best = 0, 0, 0
+    best = np.zeros(4)
     for part, own, (up, down) in zip(parts, cells, around, strict=True):
-        side, row, col = _best_centre(_reaches(own, up, down), best[0])
-        best = (side, top + part.row + row - side + 1, col) if side > best[0] else best
-    return diamond_at(*best)
+        _best_centre(_reaches(own, up, down), top + part.row, gauge, best)
+    return diamond_at(*best.tolist())
 
 
 @kernel

@@ -12,12 +12,19 @@ from binmap_geo.core.jit import Array, kernel, wide
 
 @kernel
 def place(
-    down: Array, top: int, footprints: Array, shadows: Array, free_from: Array, out: Array
+    down: Array,
+    top: int,
+    footprints: Array,
+    shadows: Array,
+    turn: int,
+    free_from: Array,
+    out: Array,
 ) -> int:
     """Fill `out` with (row, col, footprint) until the rows or `out` run out; return how many.
 
     A placed footprint k blocks `shadows[k, c]` rows in the column `c - margin` from its left
-    edge. `free_from` is the first row of each column that nothing blocks.
+    edge. `free_from` is the first row of each column that nothing blocks. On a grid that goes
+    round the Earth in `turn` columns, a shadow also falls across the seam.
     """
     n, count = down.shape[1], 0
     margin = (shadows.shape[1] - footprints[:, 1].max()) // 2
@@ -41,11 +48,11 @@ def place(
                 return count
             out[count, 0], out[count, 1], out[count, 2] = top + i, col, k
             count += 1
-            left = col - margin
-            for j in range(max(left, 0), min(left + shadows.shape[1], n)):
-                if shadows[k, j - left] > 0:
-                    free_from[j] = max(free_from[j], top + i + shadows[k, j - left])
-                    room[j] = 0
+            for left in (col - margin, col - margin - turn, col - margin + turn):
+                for j in range(max(left, 0), min(left + shadows.shape[1], n)):
+                    if shadows[k, j - left] > 0:
+                        free_from[j] = max(free_from[j], top + i + shadows[k, j - left])
+                        room[j] = 0
             while col < n and not room[col]:
                 col += 1
     return count

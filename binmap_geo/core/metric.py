@@ -67,15 +67,13 @@ class Metric:
         bow = distance * self.turn / (2 * widths)
         return np.where(bow < 1, widths * (1 - bow**2 / 2), 1e-12)
 
-    def reach(self, distance: float, top: int = 0, bottom: int = 1 << 40) -> tuple[int, int]:
-        """The most rows and columns that can lie within `distance` of a cell in those rows."""
+    def reach(self, distance: float) -> tuple[int, int]:
+        """The most rows and columns that can lie within `distance` of a cell."""
         distance /= self.skew
-        rows = int(cells_to_cover(distance, self._least_height))
-        widths = self.widths[max(top - rows, 0) : bottom + rows + 1]
+        rows = cells_to_cover(distance, self._least_height)
         # Widths have one peak, so the narrowest is at an end.
-        return rows, int(
-            cells_to_cover(distance, self.safe_widths(widths[[0, -1]], distance).min())
-        )
+        cols = cells_to_cover(distance, self.safe_widths(self.widths[[0, -1]], distance).min())
+        return int(rows), int(cols)
 
     @cached_property
     def _least_height(self) -> float:

@@ -53,13 +53,21 @@ def _span(corners: Four, pad: float, size: int) -> tuple[int, int]:
 
 
 @inlined
-def _sum_faults(source: Array, box: Window, sums: Array) -> None:
+def _unwrapped(xs: Four, period: float) -> Four:
+    """Each corner the short way round the Earth from the one before."""
+    b = xs[1] - np.round((xs[1] - xs[0]) / period) * period
+    c = xs[2] - np.round((xs[2] - b) / period) * period
+    return xs[0], b, c, xs[3] - np.round((xs[3] - c) / period) * period
+
+
+@inlined
+def _sum_faults(source: Array, outside: int, box: Window, sums: Array) -> None:
     """Fill in the faults above and to the left of each cell corner in the box."""
     for i in range(box.rows):
         row, along = np.uintp(box.row + i), 0
         for j in range(box.cols):
             col = np.uintp(box.col + j)
-            state = source[row, col] if row < source.shape[0] and col < source.shape[1] else NODATA
+            state = source[row, col] if row < source.shape[0] and col < source.shape[1] else outside
             along += wide(state == UNSUITABLE) + _MISSING * wide(state == NODATA)
             sums[np.uintp(i + 1), np.uintp(j + 1)] = sums[np.uintp(i), np.uintp(j + 1)] + along
 
@@ -130,7 +138,14 @@ def _fill_block(
 
 @kernel
 def _overlay(
-    knots: Array, pads: Array, source: Array, shares: Array, sums: Array, out: Array
+    knots: Array,
+    pads: Array,
+    source: Array,
+    outside: int,
+    period: float,
+    shares: Array,
+    sums: Array,
+    out: Array,
 ) -> None:
     step, points = len(out) // pads.shape[1], shares.shape[1]
     x, y = _blank_axis(points), _blank_axis(points)
@@ -140,11 +155,15 @@ def _overlay(
             xs = knots[0, i, j], knots[0, i, j + 1], knots[0, i + 1, j + 1], knots[0, i + 1, j]
             ys = knots[1, i, j], knots[1, i, j + 1], knots[1, i + 1, j + 1], knots[1, i + 1, j]
             pad = pads[0, i, j], pads[1, i, j]
-            block[:] = NODATA
+            block[:] = outside
             if pad[0] + pad[1] + abs(sum(xs) + sum(ys)) < 1e9:  # False of NaN too.
+                if period:
+                    xs = _unwrapped(xs, period)
+                    if abs(xs[3] - xs[0]) >= period / 2:  # It holds a pole, and has no box.
+                        ys = (-9.0, -9.0, -9.0, -9.0)
                 top, rows = _span(ys, pad[1], source.shape[0])
                 left, cols = _span(xs, pad[0], source.shape[1])
-                _sum_faults(source, Window(top, left, rows, cols), sums)
+                _sum_faults(source, outside, Window(top, left, rows, cols), sums)
                 if sums[rows, cols] in (0, rows * cols, rows * cols * _MISSING):
                     block[:] = _state(sums[rows, cols])
                 else:
@@ -156,11 +175,14 @@ def _overlay(
                     out[np.uintp(i * step + row), np.uintp(j * step + col)] = block[row, col]
 
 
-def overlay(knots: Array, pads: Array, step: int, source: Array) -> Array:
+def overlay(
+    knots: Array, pads: Array, step: int, source: Array, outside: int, period: float
+) -> Array:
     """The states of the cells between the knots.
 
     `knots[:, i, j]` is where the corner at row `i * step` and column `j * step` lies in
-    `source`. Corners in between are interpolated, to within `pads` of their true place.
+    `source`. Corners in between are interpolated, to within `pads` of their true place. Ground
+    beyond the source has the state `outside`. Its columns may repeat with a `period`.
     """
     shares = np.indices((step + 1, step + 1))[::-1].reshape(2, -1) / step
     # No block's box is wider than two of its sides, or than the source and its border.
@@ -168,5 +190,5 @@ def overlay(knots: Array, pads: Array, step: int, source: Array) -> Array:
     widest = 2 * (sides + np.fmax.reduce(pads, (1, 2), initial=0))
     sums = np.zeros(np.minimum(widest[::-1], source.shape).astype(int) + 4, np.int64)
     out = np.empty(np.multiply(pads.shape[1:], step), np.uint8)
-    _overlay(knots, pads, source, shares, sums, out)
+    _overlay(knots, pads, source, outside, period, shares, sums, out)
     return out

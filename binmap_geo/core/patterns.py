@@ -15,6 +15,7 @@ import numpy as np
 
 from binmap_geo.core.cells import NODATA, SUITABLE, Found, Window
 from binmap_geo.core.diamond import diamond_at
+from binmap_geo.core.gauge import Gauge, worths_of
 from binmap_geo.core.jit import Array, kernel, wide
 from binmap_geo.errors import OptionError
 
@@ -181,15 +182,19 @@ def side_tables(
         yield Table(top, strip, sides)
 
 
-def best_in_table(table: Table, pattern: Pattern) -> Found | None:
+def best_in_table(table: Table, gauge: Gauge) -> Found | None:
     top, _, sides = table
-    if not sides.size:
+    worths = worths_of(
+        gauge, top + np.arange(len(sides)), sides.max(axis=1, initial=0).astype(np.int64)
+    )
+    if not worths.any():
         return None
-    row, col = divmod(int(sides.argmax()), sides.shape[1])
-    side = int(sides[row, col])
-    if isinstance(pattern, DiamondPattern):
-        return diamond_at(side, top + row, col)
-    return Found(side, Window(top + row, col, side, side)) if side else None
+    row = int(worths.argmax())
+    col = int(sides[row].argmax())
+    value, side = float(worths[row]), int(sides[row, col])
+    if gauge.step == 2:
+        return diamond_at(value, side, top + row, col)
+    return Found(value, Window(top + row, col, side, side))
 
 
 def maximal_squares(tables: Iterable[Table], cols: int, min_side: int) -> Iterator[Array]:

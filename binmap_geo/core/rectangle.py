@@ -102,9 +102,9 @@ def _side(metric: _Rows, top: int, bottom: int, cols: int) -> float:
 
 
 @kernel
-def _best_square(block: Window, metric: _Rows, best: Array) -> None:
+def _best_square(block: Window, metric: _Rows, limits: Limits, best: Array) -> None:
     """Try the parts of a block that have the longest shorter side, each trimmed to that side."""
-    ys, widths, _, peak, uniform = metric
+    ys, widths, areas, peak, uniform = metric
     first, last = block.row, block.row + block.rows
     if block.cols * widths[min(max(peak, first), last)] < best[0]:
         return
@@ -125,7 +125,14 @@ def _best_square(block: Window, metric: _Rows, best: Array) -> None:
             side = _side(metric, top, bottom, block.cols)
             if side > _side(metric, top + 1, bottom, block.cols) * _MORE:
                 cols = math.ceil(side / min(widths[top], widths[bottom]) * _LESS)
-                _record(best, side, top, block.col, bottom - top, cols)
+                if (
+                    bottom - top >= limits.min_rows
+                    and cols >= limits.min_cols
+                    and cols * (bottom - top) >= limits.min_cells
+                    and side >= limits.min_side * _LESS
+                    and cols * (areas[bottom] - areas[top]) >= limits.min_area * _LESS
+                ):
+                    _record(best, side, top, block.col, bottom - top, cols)
 
 
 @kernel
@@ -242,7 +249,7 @@ def _scan(
             block = Window(bottom - rows, col, rows, cols)
             area = (metric.areas[bottom] - metric.areas[block.row]) * (xs[col + cols] - xs[col])
             if by_side:
-                _best_square(block, metric, best)
+                _best_square(block, metric, limits, best)
             elif area < best[0]:
                 continue
             elif shaped:

@@ -98,17 +98,15 @@ def window_around(segments: Array) -> Window:
 
 
 @kernel
-def mark_near(
-    out: Array, top: int, left: int, segments: Array, ys: Array, widths: Array, distance: float
-) -> None:
-    """Set the cells within `distance` of a segment.
+def mark_near(out: Array, top: int, left: int, segments: Array, ys: Array, widths: Array) -> None:
+    """Set the cells within a distance of a segment.
 
-    Here y is a distance like those in `ys`, and a fifth column holds the cell width at the
-    segment. The ground near a segment is a disc at each end and the band between them.
+    Here y is a distance like those in `ys`. Two more columns hold the cell width at the segment,
+    and that distance. The ground near a segment is a disc at each end and the band between them.
     """
     m = len(out)
     for k in range(len(segments)):
-        y0, y1 = segments[k, 1], segments[k, 3]
+        y0, y1, distance = segments[k, 1], segments[k, 3], segments[k, 5]
         low, high = min(y0, y1) - distance, max(y0, y1) + distance
         if high <= ys[top] or low >= ys[top + m]:
             continue

@@ -4,7 +4,6 @@ import numpy as np
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel
-from binmap_geo.core.metric import Metric
 
 
 def bounding_window(spans: Array) -> Window:
@@ -53,8 +52,3 @@ def diamond_spans(window: Window) -> Array:
     spans = block_spans(window)
     inset = abs(np.arange(window.rows) - window.rows // 2)
     return spans + np.outer(inset, [0, 1, -1])
-
-
-def span_area(spans: Array, metric: Metric) -> float:
-    rows, left, right = spans.T
-    return float(((metric.areas[rows + 1] - metric.areas[rows]) * (right - left)).sum())

@@ -71,16 +71,31 @@ def near_grid(layer: Layer, grid: Grid, reach: Window) -> Array:
     return shapes
 
 
-def cut_at_seam(shapes: Array, crs: CRS, working: CRS) -> Array:
-    """Shapes in longitudes, parted on the meridian where the working projection's map ends."""
+def _centre(working: CRS, which: str, turn: float) -> float:
+    """The longitude or latitude of a projection's centre."""
     operation = horizontal(working).coordinate_operation
     centres = [
         float(parameter.value) * parameter.unit_conversion_factor
         for parameter in (operation.params if operation else ())
-        if parameter.name.startswith("Longitude of")
+        if parameter.name.startswith(f"{which} of")
     ]
+    return (centres[0] if centres else 0) / (2 * math.pi) * turn
+
+
+def without_antipode(shapes: Array, crs: CRS, working: CRS) -> Array:
+    """Shapes in longitudes, less a kilometre round the point that an azimuthal map cannot show."""
     turn = full_turn(crs)
-    seam = (centres[0] if centres else 0) / (2 * math.pi) * turn + turn / 2
+    x, y = _centre(working, "Longitude", turn) + turn / 2, -_centre(working, "Latitude", turn)
+    holes = shapely.buffer(
+        shapely.points([(x + k * turn, y) for k in range(-2, 2)]), turn / 36e3, 2
+    )
+    return np.asarray(shapely.difference(shapes, shapely.multipolygons(holes)))
+
+
+def cut_at_seam(shapes: Array, crs: CRS, working: CRS) -> Array:
+    """Shapes in longitudes, parted on the meridian where the working projection's map ends."""
+    turn = full_turn(crs)
+    seam = _centre(working, "Longitude", turn) + turn / 2
     hair = turn * 1e-12
     strips = [
         shapely.box(seam + k * turn + hair, -turn, seam + (k + 1) * turn - hair, turn)

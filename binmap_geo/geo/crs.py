@@ -79,7 +79,7 @@ def _impossible(crs: CRS | None, x: Array, y: Array, margin: float) -> Array:
 
 def local_crs(crs: CRS, x: Array, y: Array) -> CRS:
     """A projection that suits these points: their UTM zone, or else one centred on them."""
-    lon, lat = to_degrees(crs, x, y)
+    lon, lat = to_degrees(crs, x, y, unrotated=True)
     mean = np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))
     unbroken = mean + (lon - mean + 180) % 360 - 180
     lon = unbroken if np.ptp(unbroken) < 0.9 * np.ptp(lon) else lon  # Across the antimeridian?

@@ -1,6 +1,7 @@
 """Cells to map coordinates and to metres: the only place that knows either."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,11 +13,9 @@ from pyproj.exceptions import ProjError
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import Metric, exact_sums
-from binmap_geo.errors import DataError, OptionError, warn
+from binmap_geo.core.metric import Metric, cells_to_cover, exact_sums
+from binmap_geo.errors import DataError, OptionError
 from binmap_geo.units import Amount
-
-SCALE_LIMIT = 0.02
 
 Bounds = tuple[float, float, float, float]  # West, south, east, north.
 
@@ -59,29 +58,13 @@ def transformer(source: CRS, target: CRS) -> Transformer:
         ) from error
 
 
-def to_degrees(crs: CRS, x: Any, y: Any) -> tuple[Array, Array]:
-    """Longitude and latitude on the CRS's own datum."""
-    base: Any = crs.geodetic_crs
-    if not crs.is_geographic:
+def to_degrees(crs: CRS, x: Any, y: Any, unrotated: bool = False) -> tuple[Array, Array]:
+    """Longitude and latitude on the CRS's own datum: about its own pole, unless `unrotated`."""
+    base: Any = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
+    if not crs.is_geographic or (unrotated and crs.is_derived):
         x, y = transformer(crs, base).transform(x, y)
     factor = 360 / full_turn(base)
     return np.asarray(x) * factor, np.asarray(y) * factor
-
-
-def warn_of_scale(crs: CRS | None, x: Array, y: Array) -> None:
-    """Warn where planar metres are not ground metres."""
-    if crs is None or not crs.is_projected or not len(x):
-        return
-    step = 100 / unit_size(crs)
-    lon, lat = to_degrees(crs, np.array([x, x + step, x]), np.array([y, y, y + step]))
-    geod: Any = crs.get_geod()
-    ground = np.array([geod.inv(lon[0], lat[0], lon[k], lat[k])[2] for k in (1, 2)])
-    error = np.abs(100 / ground[np.isfinite(ground) & (ground > 0)] - 1).max(initial=0)
-    if error > SCALE_LIMIT:
-        warn(
-            f"The scale of {crs_name(crs)} is off by {error:.1%} at the site, and so are the "
-            "lengths reported. Choose a local projection with --crs."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +128,29 @@ class Grid:
     def wraps(self) -> bool:
         return abs(self.period - self.cols) < 0.01
 
+    @property
+    def turn(self) -> int:
+        """The period, if it is a whole number of columns; else 0."""
+        return round(self.period) if abs(self.period - round(self.period)) < 0.01 else 0
+
+    def placed(self, window: Window) -> Iterator[tuple[Window, tuple[slice, slice]]]:
+        """The parts of the grid under a window, and their places in it. Longitudes repeat."""
+        turn = self.turn
+        first, last = (window.col // turn, (window.right - 1) // turn) if turn else (0, 0)
+        for k in range(first, last + 1):
+            here = window.moved(0, -k * turn)
+            if (part := here.clipped(self.whole)).rows:
+                yield part, part.slices(here)
+
+    def on_earth(self, window: Window) -> Window:
+        """Without the rows that lie beyond a pole."""
+        quarter = 0 if self.rotated else full_turn(self.crs) / 4
+        if not quarter:
+            return window
+        north, south = sorted(self.to_cells(0, pole)[1] for pole in (quarter, -quarter))
+        top, bottom = min(math.ceil(north - 1e-6), 0), max(math.floor(south + 1e-6), self.rows)
+        return window.clipped(window._replace(row=top, rows=bottom - top))
+
     def clip(self, window: Window) -> Window:
         """The part of a window that has ground. A global grid repeats to the east and west."""
         whole = self.whole
@@ -154,7 +160,20 @@ class Grid:
 
     def reach(self, metric: Metric, distance: float, window: Window) -> tuple[int, int]:
         """How many rows and columns round a window can lie within a distance of it."""
-        rows, cols = metric.reach(distance, window.row, window.bottom)
+        rows, cols = metric.reach(distance)
+        if not metric.uniform:  # Rows are lowest and narrowest at one end, perhaps off the grid.
+            ends = np.array([window.row - rows, window.bottom + rows])
+            ys, _ = self.measure_rows(np.append(ends, ends + 1.0), metric)
+            heights = ys[2:] - ys[:2]
+            rows = int(
+                cells_to_cover(
+                    distance, heights[heights > 1e-6].min(initial=distance / max(rows, 1))
+                )
+            )
+            _, widths = self.measure_rows(
+                np.array([window.row - rows, window.bottom + rows]), metric
+            )
+            cols = int(cells_to_cover(distance, metric.safe_widths(widths, distance).min()))
         return rows, min(cols, math.ceil(self.period / 2)) if self.period else cols
 
     @cached_property

@@ -1,6 +1,5 @@
 """A layer's shapes as straight segments on the working grid, with a bound on their error."""
 
-import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,10 +10,12 @@ from pyproj import CRS
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError
-from binmap_geo.geo.clipping import cut_at_seam, near_grid
+from binmap_geo.geo import seam
+from binmap_geo.geo.clipping import cut_at_seam, near_grid, without_antipode
 from binmap_geo.geo.crs import same_crs
-from binmap_geo.geo.grid import Grid, crs_name, full_turn, transformer, unit_size
+from binmap_geo.geo.grid import Grid, crs_name, full_turn, transformer, unit_size, x_period
 from binmap_geo.geo.layer import Layer, single_parts
+from binmap_geo.geo.winding import find_probes, missing_frames, signed_areas
 
 _ERROR = 0.002  # Cells that a reprojected edge may stray from its true, curved course.
 _HALVINGS = 28
@@ -31,8 +32,11 @@ class Outline(NamedTuple):
         return self.segments[self.in_ring]
 
 
-def _paths(shapes: Array) -> tuple[Array, Array, Array]:
-    """Points, lines and rings; each one's feature; and 1 for a shell, -1 for a hole, else 0."""
+def _paths(shapes: Array) -> tuple[Array, Array, Array, Array]:
+    """Points, lines and rings, with each one's feature and role; and the polygons of the rings.
+
+    A role is 1 for a shell, -1 for a hole, and else 0.
+    """
     parts, owners = single_parts(shapes)
     polygon = shapely.get_type_id(parts) == 3
     rings, index = shapely.get_rings(parts[polygon], return_index=True)
@@ -41,11 +45,12 @@ def _paths(shapes: Array) -> tuple[Array, Array, Array]:
         np.concatenate([parts[~polygon], rings]),
         np.concatenate([owners[~polygon], owners[polygon][index]]),
         np.concatenate([np.zeros((~polygon).sum(), int), roles]),
+        parts[polygon],
     )
 
 
 class _Torn(Exception):
-    """An edge leaves one side of the working projection's map and comes back on another."""
+    """An edge leaves the working projection's map, or comes back on another side of it."""
 
 
 def _followed(
@@ -70,7 +75,7 @@ def _followed(
         step, half, away = placed[open_ + 1] - placed[open_], true - placed[open_], true - centre
         if period:
             for delta in (step, half, away):
-                delta[:, 0] -= np.round(delta[:, 0] / period) * period
+                delta[:, 0] = seam.shortest(delta[:, 0], period)
         stray, length = np.hypot(*(half - step / 2).T), np.hypot(*step.T)
         # Far from the grid an edge need only keep to its side of it.
         far = np.maximum((abs(away) - (reach.cols, reach.rows)).max(axis=1) - length, 0)
@@ -93,72 +98,53 @@ def _followed(
     return placed, path, error
 
 
-def _round_the_pole(segments: Array, path: Array, roles: Array, grid: Grid) -> tuple[Array, Array]:
-    """A ring round a pole ends a turn from where it began. Close it by way of that pole."""
-    travel = np.bincount(path, segments[:, 2] - segments[:, 0], len(roles))
-    for k in np.nonzero((abs(travel) > grid.period / 2) & (roles != 0))[0]:
-        own = segments[path == k]
-        latitude = grid.to_map(0, own[:, 1].mean())[1]
-        pole = grid.to_cells(0, math.copysign(full_turn(grid.crs) / 4 or 1e9, latitude))[1]
-        corners = np.array([own[-1, 2:], (own[-1, 2], pole), (own[0, 0], pole), own[0, :2]])
-        segments = np.concatenate([segments, np.hstack([corners[:-1], corners[1:]])])
-        path = np.append(path, [k] * 3)
-    return segments, path
-
-
-def _every_turn(segments: Array, path: Array, period: float, reach: Window) -> tuple[Array, Array]:
-    """Each path at every whole turn east or west that brings it into reach."""
-    west, east = np.full((2, path.max() + 1), [[np.inf], [-np.inf]])
-    np.minimum.at(west, path, segments[:, ::2].min(axis=1))
-    np.maximum.at(east, path, segments[:, ::2].max(axis=1))
-    first = np.ceil((reach.col - east[path]) / period)
-    copies = np.floor((reach.right - west[path]) / period) - first + 1
-    moved = [
-        (segments + np.outer(first + k, [period, 0, period, 0]))[copies > k]
-        for k in range(max(int(copies.max()), 1))
-    ]
-    paths = [path[copies > k] for k in range(len(moved))]
-    return np.concatenate(moved), np.concatenate(paths)
-
-
 def outline(layer: Layer, grid: Grid, reach: Window) -> Outline:
     """The layer's segments. They are right for the cells in `reach`, which may leave the grid."""
     shapes = near_grid(layer, grid, reach)
     with suppress(_Torn):
         return _outline(shapes, layer, grid, reach)
     if layer.crs and grid.crs and layer.crs.is_geographic:
-        with suppress(_Torn):
-            return _outline(cut_at_seam(shapes, layer.crs, grid.crs), layer, grid, reach)
+        for mend in (without_antipode, cut_at_seam):
+            with suppress(_Torn):
+                return _outline(mend(shapes, layer.crs, grid.crs), layer, grid, reach)
     raise DataError(
-        f"{layer.name} has a shape that runs off the edge of {crs_name(grid.crs)}. Split it there, "
-        "or work in another CRS with --crs."
+        f"{layer.name} has a shape that runs off the edge of {crs_name(grid.crs)}. Check its CRS, "
+        "narrow the area with --bounds, or work in another CRS with --crs."
     )
 
 
 def _outline(shapes: Array, layer: Layer, grid: Grid, reach: Window) -> Outline:
-    paths, owners, roles = _paths(shapes)
+    shapes, parted = seam.noded_at_seam(shapes, x_period(layer.crs))
+    paths, owners, roles, polygons = _paths(shapes)
     points, path = shapely.get_coordinates(paths, return_index=True)
-    if layer.crs is None or same_crs(layer.crs, grid.crs):
-        placed, error = np.column_stack(grid.to_cells(*points.T)), 0.0
-    else:
+    placed, error, probes = np.column_stack(grid.to_cells(*points.T)), 0.0, None
+    areas = signed_areas(placed, path, len(roles))
+    if layer.crs and not same_crs(layer.crs, grid.crs):
+        probes = find_probes(layer.crs, grid, reach) if len(polygons) else None
+        areas = signed_areas(points, path, len(roles)) * (probes.handedness if probes else 1)
         placed, path, error = _followed(points, path, layer.crs, grid, reach)
     if not np.isfinite(placed).all():
-        raise DataError(
-            f"{layer.name} has coordinates with no place in {crs_name(grid.crs)}. "
-            "Check its CRS, or narrow the area with --bounds."
-        )
+        raise _Torn
     (starts,) = np.nonzero(path[1:] == path[:-1])
     (lone,) = np.nonzero(np.bincount(path)[path] == 1)
     starts, ends = np.concatenate([starts, lone]), np.concatenate([starts + 1, lone])
     segments, path = np.hstack([placed[starts], placed[ends]]), path[starts]
-    if grid.period and len(path):
-        segments, path = _round_the_pole(segments, path, roles, grid)
-    x0, y0, x1, y1 = segments.T
-    area = np.bincount(path, (x1 - x0) * (y0 + y1), len(roles))
-    backwards = (area * roles > 0)[path]
+    if grid.period and probes:
+        pole = min(reach.row, segments[:, 1].min()) - 2
+        segments, path = seam.round_the_pole(segments, path, roles != 0, grid.period, pole)
+    backwards = (areas * roles > 0)[path]
     segments[backwards] = segments[backwards][:, [2, 3, 0, 1]]
     if grid.period and len(path):
-        segments, path = _every_turn(segments, path, grid.period, reach)
+        segments, path = seam.every_turn(segments, path, grid.period, reach)
+    real = ~parted[owners[path]] | (roles[path] == 0)
+    if len(doubtful := np.flatnonzero(~real)):
+        segments[doubtful], real[doubtful] = seam.closed_up(
+            segments[doubtful], owners[path][doubtful]
+        )
+    frames = missing_frames(segments, path, roles, polygons, probes, reach) if probes else ()
+    segments, path = segments[real], path[real]
+    for frame, shell in frames:
+        segments, path = np.concatenate([segments, frame]), np.append(path, [shell] * 4)
     order = np.argsort(owners[path], kind="stable")
     path = path[order]
     return Outline(segments[order], roles[path] != 0, owners[path], error * (error > 1e-7))

@@ -26,7 +26,7 @@ _SLACK = 1e-6  # Cells. Bounds this close to a cell's edge are on it.
 class Working(NamedTuple):
     grid: Grid
     window: Window
-    corner: tuple[int, int] = (0, 0)
+    turned_by: int = 0  # The raster's column at which a global grid now starts.
     bounds_polygon: Layer | None = (
         None  # The bounds, where they do not follow the rows and columns.
     )
@@ -91,7 +91,10 @@ def _cell(
     if same_crs(crs, raster.crs):
         return raster.steps[0] * size.value, raster.steps[1] * size.value
     assert raster.crs is not None
-    shorter = min(np.multiply(raster.steps, metres_per_unit(raster.crs, raster.bounds())))
+    assert crs is not None
+    x, y = transformer(crs, raster.crs).transform((box[0] + box[2]) / 2, (box[1] + box[3]) / 2)
+    middle = (x, y, x, y) if np.isfinite(x) else raster.bounds()
+    shorter = min(np.multiply(raster.steps, metres_per_unit(raster.crs, middle)))
     return _cell_in(crs, float(f"{shorter:.3g}") * size.value, box)
 
 
@@ -113,18 +116,6 @@ def _absurd(said: str, rows: float, cols: float, limit: int) -> DataError:
     )
 
 
-def _padded(grid: Grid, cells: int) -> Working:
-    """A margin round a new grid, so that rules see what lies just outside it."""
-    above = below = cells
-    if turn := full_turn(grid.crs):
-        _, south, _, north = grid.bounds()
-        above = min(cells, max(0, int((turn / 4 - north) / grid.steps[1])))
-        below = min(cells, max(0, int((turn / 4 + south) / grid.steps[1])))
-    beside = 0 if grid.wraps else cells
-    whole = grid.part(Window(-above, -beside, grid.rows + above + below, grid.cols + 2 * beside))
-    return Working(whole, grid.whole.moved(above, beside), (above, beside))
-
-
 def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
     """The cells that lie wholly inside a box; on a rotated grid, those and some more."""
     col, row = grid.corners_of(box)
@@ -133,6 +124,7 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
     top, left = math.ceil(row.min() - _SLACK), math.ceil(col.min() - _SLACK)
     bottom, right = math.floor(row.max() + _SLACK), math.floor(col.max() + _SLACK)
     window = Window(top, left, bottom - top, right - left)
+    shift = 0
     if grid.wraps and (left < 0 or right > grid.cols):  # Turn the globe to bring it together.
         shift = left - max(0, grid.cols - window.cols) // 2
         grid, window = grid.part(grid.whole.moved(0, shift)), window.moved(0, -shift)
@@ -142,7 +134,7 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
             f"--bounds holds no whole cell of {name}, which spans "
             f"{' '.join(f'{edge:.10g}' for edge in grid.bounds())} in {crs_name(grid.crs)}."
         )
-    return Working(grid, window)
+    return Working(grid, window, shift)
 
 
 def _polygon_box(layer: Layer, own: Bounds, crs: CRS | None) -> Bounds:
@@ -172,9 +164,8 @@ def working_grid(
     crs: CRS | None,
     res: units.Quantity | None,
     bounds: Sequence[float] | None,
-    margin: int,
 ) -> Working:
-    """`bounds` is in `crs`, or else the input's. `margin` is how far beyond it rules might look."""
+    """`bounds` is in `crs`, or else the input's."""
     raster = first if isinstance(first, Grid) else None
     own: Bounds = first.bounds() if isinstance(first, Grid) else shapely.total_bounds(first.shapes)
     given_in = crs or first.crs
@@ -184,7 +175,9 @@ def working_grid(
     said = name if res is None else f"--res {res}"
     if raster and same_crs(target, raster.crs):
         grid = (
-            raster if res is None else _covering(own, _cell(res, target, own, raster), target, said)
+            raster
+            if res is None
+            else _covering(own, _cell(res, target, box or own, raster), target, said)
         )
         working = _cropped(grid, box, name) if box else Working(grid, grid.whole)
     else:
@@ -193,7 +186,7 @@ def working_grid(
         else:
             area = box or _box_in(own, first.crs, target, name)
         grid = _covering(area, _cell(res, target, area, raster), target, said)
-        working = _padded(grid, 0 if raster and not box else margin)
+        working = Working(grid, grid.whole)
     _, _, rows, cols = working.window
     limit = MAX_CELLS if grid is raster else MAX_NEW_CELLS
     if rows * cols > limit or max(grid.rows, cols) > MAX_SIDE:

@@ -5,24 +5,28 @@ from importlib import import_module
 
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.crs import Fallback, parse_crs
+from binmap_geo.geo.datums import check_datum
+from binmap_geo.geo.grid import x_period
 from binmap_geo.geo.layer import Layer, polygons_only
+from binmap_geo.geo.seam import together
 from binmap_geo.geo.working import working_grid
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Rule
-from binmap_geo.mask.rules.setback import MAX_SETBACK_CELLS
 from binmap_geo.mask.rules.where import Where
 from binmap_geo.mask.rules.within import Inside
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.criteria import Criteria
+from binmap_geo.readers.archives import Several
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.sources import open_band
-from binmap_geo.readers.vectors.layers import SeveralLayers, read_layer
+from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import plain_options
 
-_MARGIN = 4 * MAX_SETBACK_CELLS  # Cells round a new grid that rules may look at. None is stored.
+_FAR = 80_000  # Cells round the grid on which polygons in place of a raster are exact.
+_INPUT_KINDS = ("raster_rule", "layer_distance", "polygons")
 
 
 def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
@@ -34,7 +38,7 @@ def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
         except NotARaster as error:
             try:
                 layer = read_layer(given.source, fallback)
-            except SeveralLayers:
+            except Several:
                 raise
             except (DataError, OptionError):
                 raise error from None
@@ -43,7 +47,7 @@ def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
         raise OptionError(f"{layer.name} holds polygons. Give a cell size, such as --res 5m.")
     if any(option is not None for option in (given.where, given.bidx, given.nodata)):
         raise OptionError(f"{layer.name} holds polygons: --where, -b and --nodata do not apply.")
-    return layer
+    return layer._replace(shapes=together(layer.shapes, x_period(layer.crs)))
 
 
 def _listed(given: object) -> list[object]:
@@ -64,7 +68,7 @@ def _rules(given: Criteria, inputs: Inputs) -> list[Rule]:
         for item in reversed(_listed(value)) if option.repeats else [value]:
             for rule in reversed(build(item, inputs)):
                 rules.insert(0, rule)
-                inputs.reach = inputs.grid.clip(inputs.reach.grown(*rule.halo(inputs.reach)))
+                inputs.reach = inputs.visible(inputs.reach.grown(*rule.halo(inputs.reach)))
     return rules
 
 
@@ -77,7 +81,6 @@ def build_recipe(given: Criteria) -> Recipe:
         parse_crs(given.crs, "--crs"),
         given.res,
         given.bounds,
-        _MARGIN if given.setback or given.fill_holes else 0,
     )
     grid = working.grid
     if grid.crs is None and not given.cells:
@@ -89,21 +92,32 @@ def build_recipe(given: Criteria) -> Recipe:
             f"{first.name} is a rotated grid whose cell size changes with latitude. "
             "Reproject it with --crs, or measure in cells with --cells."
         )
-    inputs = Inputs(first.name, working, given.cells or grid.crs is None, fallback)
+    # The raster's edge is no obstacle, but what another input puts beyond it is.
+    others = [it.keyword for it in given.declared() if it.kind in _INPUT_KINDS]
+    beyond = given.res or given.crs or any(getattr(given, other) is not None for other in others)
+    inputs = Inputs(first.name, working, given.cells or grid.crs is None, fallback, bool(beyond))
+    if not given.cells:
+        inputs.scale.warn_if_off()
     if isinstance(first, Layer):
-        inputs.first, start = Inside(first, grid, grid.whole), Where("inside the polygons", None)
+        margin = _FAR if given.setback or given.fill_holes else 1
+        inputs.first = Inside(first, grid, grid.on_earth(grid.whole.grown(margin, margin)))
+        start = Where("inside the polygons", None)
+        check_datum(first.name, first.crs, grid, working.window)
         inputs.files += first.files
     else:
         where = "not 0" if given.where is None else given.where
         inputs.first, start = inputs.on_grid(first, where), Where(f"--where {where}", first)
+    rules = start, *_rules(given, inputs)
     return Recipe(
         name=first.name,
         grid=grid,
         window=working.window,
-        corner=working.corner,
+        reach=inputs.reach,
+        turned_by=working.turned_by,
+        scale=inputs.scale,
         cells=inputs.cells,
         source=inputs.first,
-        rules=(start, *_rules(given, inputs)),
+        rules=rules,
         fallback=fallback,
         fields=tuple(inputs.fields),
         files=tuple(inputs.files),
@@ -113,11 +127,10 @@ def build_recipe(given: Criteria) -> Recipe:
 
 def with_default_rule(recipe: Recipe, rule: str) -> Recipe:
     """The same recipe, with another rule in place of `not 0` if none was given."""
-    if "where" in recipe.options or not isinstance(recipe.source, Threshold | Regridded):
+    if "where" in recipe.options or not isinstance(recipe.source, Regridded):
         return recipe
     first = recipe.fields[0]
-    own = Threshold(first, first.passing(rule))
-    source = own if first.grid is recipe.grid else Regridded(own, recipe.grid)
+    source = recipe.source.of(Threshold(first, first.passing(rule)))
     return replace(
         recipe, source=source, rules=(Where(f"--where {rule}", first), *recipe.rules[1:])
     )

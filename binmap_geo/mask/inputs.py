@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 
 from binmap_geo import units
 from binmap_geo.core.cells import Window
-from binmap_geo.errors import DataError
+from binmap_geo.errors import DataError, log
 from binmap_geo.geo.crs import Fallback, check_both_or_neither
+from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.layer import Layer
+from binmap_geo.geo.scale import Scale
 from binmap_geo.geo.working import Working
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Source
@@ -24,6 +26,7 @@ class Inputs:
     working: Working
     cells: bool
     fallback: Fallback
+    sees_beyond: bool  # Whether any rule can forbid ground off the grid.
     fields: list[Field] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
 
@@ -31,19 +34,32 @@ class Inputs:
         self.grid = self.working.grid
         self.reach: Window = self.working.window  # Where the rule being built must be right.
         self.first: Source
+        planar = not self.grid.on_ellipsoid
+        self.scale = Scale(self.grid, self.reach) if planar else Scale.true(self.grid)
+
+    def visible(self, window: Window) -> Window:
+        return self.grid.on_earth(window) if self.sees_beyond else self.grid.clip(window)
+
+    def note_if_coarse(self, distance: units.Amount) -> None:
+        if distance.value and not distance.in_cells:
+            metric, row = self.grid.metric_for(distance), self.working.window.row
+            cell = max(metric.row_widths[row], metric.ys[row + 1] - metric.ys[row])
+            if distance.value < cell * 0.99:
+                log.info(
+                    f"{distance.said} is less than a cell of {units.show_length(cell)}. Whole "
+                    "cells are removed, so it costs far more land than it would with a finer --res."
+                )
 
     def length(self, given: Quantity, option: str) -> units.Amount:
         return units.length(given, option, self.cells, zero=True)
 
-    def on_grid(self, own: Field, rule: ValueRule) -> Threshold | Regridded:
+    def on_grid(self, own: Field, rule: ValueRule) -> Regridded:
         self.fields.append(own)
         self.files += own.files
-        passing = Threshold(own, own.passing(rule))
-        if own.grid is self.grid:
-            return passing
         check_both_or_neither(own.name, own.grid.crs, self.grid.crs, self.name)
-        regridded = Regridded(passing, self.grid)
-        if not regridded.overlaps(self.working.window):
+        check_datum(own.name, own.grid.crs, self.grid, self.working.window)
+        regridded = Regridded(Threshold(own, own.passing(rule)), own.grid, self.grid)
+        if own.grid is not self.grid and not regridded.overlaps(self.working.window):
             raise DataError(
                 f"{own.name} does not overlap the area searched in {self.name}. Check --and and "
                 "--bounds, and that each file has the right CRS (--src-crs if it has none)."
@@ -53,5 +69,6 @@ class Inputs:
     def layer(self, source: LayerLike) -> Layer:
         layer = read_layer(source, self.fallback, bare_crs=self.grid.crs)
         check_both_or_neither(layer.name, layer.crs, self.grid.crs, self.name)
+        check_datum(layer.name, layer.crs, self.grid, self.working.window)
         self.files += layer.files
         return layer

@@ -10,6 +10,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import Metric
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.scale import Scale
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.results import Json
@@ -33,7 +34,9 @@ class Recipe:
     name: str
     grid: Grid
     window: Window  # The part to search. Rules see the cells round it too.
-    corner: tuple[int, int]  # The cell that results call row 0, column 0.
+    reach: Window  # All that the rules look at.
+    turned_by: int  # The raster's column at which a global grid now starts.
+    scale: Scale
     cells: bool  # Whether to measure in cells.
     source: Source
     rules: tuple[Rule, ...]
@@ -67,7 +70,7 @@ class Recipe:
         # From the last rule back, each needs its halo round what the next one needs.
         needed = [window]
         for rule in reversed(self.rules):
-            needed.insert(0, self.grid.clip(needed[0].grown(*rule.halo(needed[0]))))
+            needed.insert(0, needed[0].grown(*rule.halo(needed[0])).clipped(self.reach))
         outer, notes = needed[0], set[str]()
         piece = Piece(self.source.states(outer, notes), outer, outer, notes)
         counts = []

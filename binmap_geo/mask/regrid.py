@@ -12,13 +12,14 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from binmap_geo.core.buffers import blank_states
-from binmap_geo.core.cells import NODATA, Window
+from binmap_geo.core.cells import NODATA, SUITABLE, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.overlay import overlay
 from binmap_geo.core.segments import ON_EDGE
+from binmap_geo.geo import seam
 from binmap_geo.geo.crs import same_crs
 from binmap_geo.geo.grid import Grid, transformer
-from binmap_geo.mask.threshold import Threshold
+from binmap_geo.mask.rule import Source
 
 _TILE = (256, 2048)
 _MOST_SOURCE_CELLS = 1 << 24
@@ -46,17 +47,25 @@ class _Lattice(NamedTuple):
 
 
 class Regridded:
-    """Tiles are fixed on the working grid, so the size of a strip never changes a cell."""
+    """Tiles are fixed on the working grid, so the size of a strip never changes a cell.
 
-    def __init__(self, source: Threshold, grid: Grid) -> None:
-        self.source, self.grid, self.own = source, grid, source.field.grid
+    On the working grid, ground that the raster lacks has no data. Beyond that grid, where only a
+    setback looks, such ground is no obstacle.
+    """
+
+    def __init__(self, source: Source, own: Grid, grid: Grid) -> None:
+        self.source, self.grid, self.own = source, grid, own
         self._convert = None
         if grid.crs and self.own.crs and not same_crs(grid.crs, self.own.crs):
             self._convert = transformer(grid.crs, self.own.crs)
-        self._shift = None if self._convert else self._whole_cell_shift()
+        self.shift = None if self._convert else self._whole_cell_shift()
         # A tile must span well under half the globe for its longitudes to be unwrapped.
         quarter = int(grid.period // 4) // 32 * 32
         self._tile = _TILE[0], min(_TILE[1], max(32, quarter)) if grid.period else _TILE[1]
+
+    def of(self, source: Source) -> "Regridded":
+        """Another source on the same grid."""
+        return Regridded(source, self.own, self.grid)
 
     def _locate(self, col: Array, row: Array) -> Array:
         """Where working cell corners lie on the source grid; NaN where they lie nowhere."""
@@ -68,11 +77,15 @@ class Regridded:
 
     def _whole_cell_shift(self) -> tuple[int, int] | None:
         """The offset between the grids, if their cells are the same."""
+        if self.own is self.grid:
+            return 0, 0
         corners = np.array([[0, self.grid.cols, 0], [0, 0, self.grid.rows]], float)
         shifts = self._locate(*corners) - corners
         if period := self.own.period:
             apart = shifts[0, 0] + (self.grid.cols - self.own.cols) / 2
             shifts[0] -= round(apart / period) * period
+            if not self.own.turn and self.own.cols + self.grid.cols > period:
+                return None  # The grids may meet again a turn away, with their cells out of step.
         col, row = np.round(shifts[:, 0])
         return (int(row), int(col)) if abs(shifts - [[col], [row]]).max() < 1e-6 else None
 
@@ -101,6 +114,11 @@ class Regridded:
                 return _fitted(probes, (len(rows), len(cols))), 4 * error
         return self._unwrapped(self._locate(*np.meshgrid(cols, rows))), 0.0
 
+    def _step(self, start: Array, end: Array) -> Array:
+        step = end - start
+        step[0] = seam.shortest(step[0], self.own.period)
+        return np.asarray(step)
+
     def _knots(self, tile: Window) -> _Lattice:
         for step in (16, 4, 1):
             rows, cols = (
@@ -109,11 +127,17 @@ class Regridded:
             )
             fine, misfit = self._mesh(rows, cols)
             knots = fine[:, ::2, ::2]
-            across = abs(fine[:, ::2, 1::2] - (knots[:, :, 1:] + knots[:, :, :-1]) / 2)
-            down = abs(fine[:, 1::2, ::2] - (knots[:, 1:] + knots[:, :-1]) / 2)
+            across = abs(
+                self._step(knots[:, :, :-1], knots[:, :, 1:]) / 2
+                - self._step(knots[:, :, :-1], fine[:, ::2, 1::2])
+            )
+            down = abs(
+                self._step(knots[:, :-1], knots[:, 1:]) / 2
+                - self._step(knots[:, :-1], fine[:, 1::2, ::2])
+            )
             error = np.maximum(across[:, 1:], across[:, :-1])
             error += np.maximum(down[:, :, 1:], down[:, :, :-1])
-            cell = np.hypot(*np.diff(knots, axis=2))[1:] / step
+            cell = np.hypot(*self._step(knots[:, 1:, :-1], knots[:, 1:, 1:])) / step
             if (error <= _ERROR * cell).all():
                 break
         return _Lattice(tile, np.ascontiguousarray(knots), 1.25 * error + misfit - ON_EDGE, step)
@@ -124,10 +148,12 @@ class Regridded:
         if np.isnan(least).any():
             return
         margin = np.fmax.reduce(pads, axis=(1, 2), initial=0) + 1
+        if most[0] - least[0] > self.own.period / 2 > 0:  # Round a pole, blocks lie on the seam.
+            margin[0] += self.own.period / 2
         left, top = map(math.floor, least - margin)
         right, bottom = map(math.ceil, most + margin)
         # One cell beyond the source is kept, so that a tile that leaves it is not all alike.
-        bounds = self.own.whole.grown(1, self.own.cols if self.own.wraps else 1)
+        bounds = self.own.whole.grown(1, 2 * self.own.turn + 1)
         under = Window(top, left, bottom - top, right - left).clipped(bounds)
         if under.rows * under.cols > _MOST_SOURCE_CELLS and max(part.rows, part.cols) > step:
             for half in _halves(part):
@@ -138,20 +164,46 @@ class Regridded:
     def parts(self, window: Window) -> Iterator[tuple[Window, Window, _Lattice]]:
         """Parts of the window that lie on the source, each with the source window under it."""
         for tile in window.tiles(*self._tile):
-            yield from self._split(tile.clipped(window), self._knots(self.grid.clip(tile)))
+            yield from self._split(tile.clipped(window), self._knots(self._tile_part(tile, window)))
 
-    def states(self, window: Window, notes: set[str]) -> Array:
-        if self._shift is not None:
-            return self.source.states(window.moved(*self._shift), notes)
+    def _tile_part(self, tile: Window, window: Window) -> Window:
+        """A tile is cut where the grid ends, so that ground beyond has no say in its lattice."""
+        on_grid = self.grid.clip(tile)
+        return on_grid if window.clipped(on_grid) == window.clipped(tile) else tile
+
+    def _own_states(self, window: Window, notes: set[str], outside: int) -> Array:
+        states = self.source.states(window, notes)
+        if outside != NODATA:
+            lacking = np.ones(states.shape, bool)
+            for _, place in self.own.placed(window):
+                lacking[place] = False
+            states[lacking] = outside
+        return states
+
+    def _states(self, window: Window, notes: set[str], outside: int) -> Array:
+        if self.shift is not None:
+            return self._own_states(window.moved(*self.shift), notes, outside)
         out = blank_states(window.rows, window.cols)
-        out[:] = NODATA
+        out[:] = outside
         for part, under, (tile, knots, pads, step) in self.parts(window):
-            states = self.source.states(under, notes)
+            states = self._own_states(under, notes, outside)
             if states.min() == states.max() and np.isfinite(pads).all():
                 out[part.slices(window)] = states[0, 0]
                 continue
             moved = knots - np.array([under.col, under.row])[:, None, None]
-            out[part.slices(window)] = overlay(moved, pads, step, states)[part.slices(tile)]
+            cells = overlay(moved, pads, step, states, outside, float(self.own.period))
+            out[part.slices(window)] = cells[part.slices(tile)]
+        return out
+
+    def states(self, window: Window, notes: set[str]) -> Array:
+        inside = self.grid.clip(window)
+        if inside == window:
+            return self._states(window, notes, NODATA)
+        out = blank_states(window.rows, window.cols)
+        for part in (inside, *window.around(inside)):
+            if part.rows and part.cols:
+                outside = NODATA if part is inside else SUITABLE
+                out[part.slices(window)] = self._states(part, notes, outside)
         return out
 
     def overlaps(self, window: Window) -> bool:

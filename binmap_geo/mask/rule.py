@@ -44,6 +44,10 @@ class Rule(ABC):
     def apply(self, piece: Piece) -> None:
         """Change the piece's states, in place."""
 
+    def doubt(self, centres: Array) -> str | None:
+        """A warning about sites that were found at these points of the map."""
+        return None
+
     def advice(self) -> str:
         """What to check if this rule leaves nothing."""
         return "Check where it lies, and its CRS."

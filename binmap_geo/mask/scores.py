@@ -1,7 +1,5 @@
 """A band's values as scores on the working grid."""
 
-from typing import Any
-
 import numpy as np
 from rasterio.warp import Resampling, reproject
 
@@ -9,17 +7,21 @@ from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify
 from binmap_geo.mask.regrid import Regridded
-from binmap_geo.mask.threshold import Threshold
+from binmap_geo.options.inputs import ValueRule
+from binmap_geo.readers.rasters.field import Field
 
 
 class Scores:
     """Each value less `baseline`, or else the weight of the first rule that it matches, or 0."""
 
     def __init__(
-        self, source: Threshold | Regridded, baseline: float, weights: list[tuple[Any, float]]
+        self,
+        band: Field,
+        source: Regridded,
+        baseline: float,
+        weights: list[tuple[ValueRule, float]],
     ) -> None:
-        self._regridded = source if isinstance(source, Regridded) else None
-        self._band = band = (source.source if isinstance(source, Regridded) else source).field
+        self._band, self._regridded = band, source
         self._baseline = baseline
         self._weights = [(band.passing(rule), weight) for rule, weight in weights]
 
@@ -38,8 +40,8 @@ class Scores:
 
     def read(self, window: Window) -> Array:
         """NaN where there is no data. On a new grid, a cell scores the mean of those under it."""
-        if self._regridded is None:
-            return self._on_own_grid(window)
+        if shift := self._regridded.shift:
+            return self._on_own_grid(window.moved(*shift))
         own, grid = self._band.grid, self._regridded.grid
         out = np.full((window.rows, window.cols), np.nan)
         for part, under, _ in self._regridded.parts(window):

@@ -2,55 +2,93 @@
 
 import os
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from binmap_geo.errors import DataError, OptionError
+from binmap_geo.options.inputs import LayerDistance, LayerLike, PathLike, Quantity
+from binmap_geo.readers import archives
+from binmap_geo.readers.files import extension, gdal_path, is_local
+from binmap_geo.redact import without_secrets
+
+
+class Kind(NamedTuple):
+    """What may follow the name of a raster, or of a layer."""
+
+    suffixes: tuple[str, ...]
+    in_archive: tuple[str, ...]
+
+
+RASTER = Kind(("band", "layername", "nodata"), archives.RASTERS)
+LAYER = Kind(("layername", "layerid", "geometrytype"), archives.LAYERS)
 
 
 class Name(NamedTuple):
-    path: str  # Absolute if it is a local file, so that workers and later reads find it.
+    path: str  # As GDAL takes it. It is absolute, so that workers and later reads find it.
     options: dict[str, str]
     shown: str
-
-    @property
-    def file(self) -> str:
-        """The local file behind the name, which no output may replace."""
-        inner = re.fullmatch(r'\w{2,}:"?((?:\w:)?[^:"]+)"?(?::[^:]*)?', self.path)
-        return os.path.abspath(inner[1]) if inner and "://" not in self.path else self.path
+    file: str  # The local file behind it, which no output may replace.
+    open_options: dict[str, str]
+    settings: dict[str, str]  # Credentials, as GDAL's configuration.
 
 
-def is_name(source: Any) -> bool:
+def is_name(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
 
 
-def parse_name(source: Any, allowed: tuple[str, ...]) -> Name:
-    text = os.fspath(source)
-    path, *suffixes = [text] if os.path.exists(text) else text.split("|")
-    options = {}
+def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str, str]]:
+    """By their prefix, which for our own is empty."""
+    found: dict[str, dict[str, str]] = {"": {}, "option": {}, "credential": {}}
     for suffix in suffixes:
         key, _, value = suffix.partition("=")
-        if key.lower() not in allowed or not value:
-            known = " or ".join(f"|{option}=…" for option in allowed)
-            raise OptionError(f"{text}: |{suffix} is not understood. Use {known}.")
-        options[key.lower()] = value
-    path = path if os.path.exists(path) else os.path.expanduser(path)
+        prefix, _, key = key.rpartition(":")
+        if prefix not in found or not (prefix or (key.lower() in kind.suffixes and value)):
+            known = ", ".join(f"|{option}=…" for option in kind.suffixes)
+            raise OptionError(without_secrets(f"{text}: |{suffix} is not understood. Use {known}."))
+        found[prefix][key if prefix else key.lower()] = value
+    return found
+
+
+def _located(path: str) -> tuple[str, str]:
+    """GDAL's path for a name, and the file that holds it."""
+    if not os.path.exists(path):
+        path = os.path.expanduser(gdal_path(path))
     if os.path.exists(path):
-        shown = "|".join([os.path.basename(os.path.normpath(path)), *suffixes])
-        return Name(os.path.abspath(path), options, shown)
-    if not re.match(r"/vsi|[\w+]{2,}:", path):  # GDAL's own forms, and URLs.
+        return os.path.abspath(path), os.path.abspath(path)
+    inner = re.fullmatch(r"(?i)(?:/vsizip/)?(.*?\.zip)(?:[/\\](.*))?", path)
+    if inner and (os.path.isfile(inner[1]) or inner[1].startswith("/vsi")):
+        archive = os.path.abspath(inner[1]) if is_local(inner[1]) else inner[1]
+        return archives.in_zip(archive, inner[2].replace("\\", "/")) if inner[
+            2
+        ] else archive, archive
+    if is_local(path):
         raise DataError(f"{path or 'An empty name'} does not exist. Check the name and the folder.")
-    return Name(path, options, text)
+    named = re.fullmatch(r'\w{2,}:"?((?:\w:)?[^:"]+)"?(?::[^:]*)?', path)  # As in NETCDF:"a.nc":v.
+    return path, os.path.abspath(named[1]) if named and "://" not in path else path
 
 
-def split_distance(source: Any) -> tuple[Any, Any]:
+def parse_name(source: PathLike, kind: Kind) -> Name:
+    text = os.fspath(source)
+    given, *suffixes = [text] if os.path.exists(text) else text.split("|")
+    found, (path, file) = _suffixes(text, suffixes, kind), _located(given)
+    short = os.path.basename(os.path.normpath(given)) if is_local(given) else given
+    options, shown = found[""], without_secrets("|".join([short, *suffixes]))
+    if extension(path) == ".zip":
+        path, chose = archives.inside(path, shown, kind.in_archive, options.get("layername"))
+        if chose:
+            del options["layername"]
+    elif re.search(r"(?i)\.gz(\?|$)", path) and not path.startswith("/vsigzip/"):
+        path = f"/vsigzip/{path}"
+    return Name(path, options, shown, file, found["option"], found["credential"])
+
+
+def split_distance(source: LayerDistance) -> tuple[LayerLike, Quantity]:
     """`roads.shp@50m` or `(layer, "50m")` as a layer and a distance. Names may hold `@`."""
     if isinstance(source, tuple) and len(source) == 2:
         return source[0], source[1]
     if is_name(source):
         text = os.fspath(source)
         layer, at, distance = text.rpartition("@")
-        if at and not os.path.exists(text):
-            on_disk = os.path.exists(layer.split("|")[0])
-            if on_disk or re.fullmatch(r"[-+\d.,]+\s*[a-zA-Z]{0,2}", distance):
-                return layer, distance
+        is_distance = re.fullmatch(r"[-+\d.,]+\s*[a-zA-Z]*", distance) or os.path.exists(layer)
+        if at and is_distance and not os.path.exists(text):
+            return layer, distance
     return source, 0

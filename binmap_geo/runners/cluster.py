@@ -17,6 +17,7 @@ from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.options.inputs import Scheduler
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.gdal import limit_cache
+from binmap_geo.readers.rasters.settings import Settings
 from binmap_geo.runners.threads import Held, Job, Runner, do_job
 from binmap_geo.version import __version__
 
@@ -47,10 +48,10 @@ def _checked(recipe: Recipe, version: str) -> Recipe:
     return recipe
 
 
-def _read(recipe: Recipe, job: Job[T]) -> tuple[T, Tally]:
+def _read(recipe: Recipe, settings: Settings, job: Job[T]) -> tuple[T, Tally]:
     limit_cache(recipe.fields)
     try:
-        return do_job(recipe, job)
+        return do_job(recipe, settings, job)
     except NotARaster as error:
         message = f"A worker cannot see an input; all need the same path or URL. {error}"
     except DataError as error:
@@ -102,7 +103,9 @@ class ClusterRunner(Runner):
         client, ahead = self._client, deque[tuple[_There[T], _There[Tally]]]()
         for job in chain(jobs, [None]):
             if job:
-                both: _There[object] = _There(client, _Call(_read, job), self._recipe)
+                both: _There[object] = _There(
+                    client, _Call(_read, self.settings, job), self._recipe
+                )
                 result, tally = (_Call(getitem, k) for k in (0, 1))
                 ahead.append((_There(client, result, both), _There(client, tally, both)))
             while len(ahead) > (self._tasks if job else 0):

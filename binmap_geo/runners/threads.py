@@ -14,8 +14,8 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
 from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.progress import track
-from binmap_geo.readers.rasters.datasets import strict_gdal
 from binmap_geo.readers.rasters.gdal import small_cache
+from binmap_geo.readers.rasters.settings import Settings, callers_settings, gdal_settings
 
 _AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
 
@@ -49,12 +49,12 @@ def unchanged(states: Array, strip: Window) -> Array:
     return states
 
 
-def do_job(recipe: Recipe, job: Job[T]) -> tuple[T, Tally]:
+def do_job(recipe: Recipe, settings: Settings, job: Job[T]) -> tuple[T, Tally]:
     total = Tally()
 
     def read(strip: Window) -> tuple[Array, Window]:
         nonlocal total
-        with strict_gdal():  # Set up once a strip, so that each read inside it is cheap.
+        with gdal_settings(settings):
             states, tally = recipe.read(strip)
         total += tally
         return states, strip
@@ -81,7 +81,7 @@ class Runner:
 
     def __init__(self, recipe: Recipe, threads: int | None = None) -> None:
         self.recipe, self.threads = recipe, thread_count(threads)
-        self.strips = recipe.strips()
+        self.strips, self.settings = recipe.strips(), callers_settings()
         self.blocks = self.strips  # What one task covers. On a cluster it is several strips.
         room = max(2, _AHEAD_CELLS // max(strip.rows * strip.cols for strip in self.strips))
         self._readers = threads or min(self.threads, room)
@@ -89,7 +89,9 @@ class Runner:
 
     def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
         with small_cache(self.recipe.fields):
-            for result, tally in in_order(partial(do_job, self.recipe), jobs, self._readers):
+            for result, tally in in_order(
+                partial(do_job, self.recipe, self.settings), jobs, self._readers
+            ):
                 yield Here(result), tally
                 del result  # Strips are large: let go before waiting for the next.
 

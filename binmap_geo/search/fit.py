@@ -1,5 +1,6 @@
 """Footprints of a given size, along the grid."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -77,17 +78,33 @@ def _shadowed(
         yield from _shadowed(top + half, down[half:], ways, spacing, metric)
 
 
-def place_all(
-    banded: BandedMask, footprint: Footprint, spacing: float, spacing_metric: Metric, most: int
-) -> list[Site]:
+class Spacing(NamedTuple):
+    distance: float
+    metric: Metric
+    period: float = 0.0
+
+
+def place_most(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: int) -> list[Site]:
+    """Mixing both ways fills corners, but can break up rows that one way alone would fill."""
+    sites = place_all(banded, footprint, spacing, most)
+    for turned in footprint.turns if len(footprint.turns) > 1 and len(sites) < most else ():
+        alone = place_all(banded, footprint._replace(turns=(turned,)), spacing, most)
+        sites = max(sites, alone, key=len)
+    return sites
+
+
+def place_all(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: int) -> list[Site]:
+    turn = math.floor(spacing.period + 1e-6) or 1 << 40
     window = banded.window
     free_from = np.zeros(window.cols, np.int64)
     sites: list[Site] = []
     for start, stretch, ways in _stretches(banded, footprint):
         sizes = ways.tolist()
-        for top, down, shadows in _shadowed(start, stretch, ways, spacing, spacing_metric):
+        for top, down, shadows in _shadowed(start, stretch, ways, spacing.distance, spacing.metric):
             out = np.empty((min(most - len(sites), down.size), 3), np.int64)
-            for row, col, k in out[: place(down, top, ways, shadows, free_from, out)].tolist():
+            for row, col, k in out[
+                : place(down, top, ways, shadows, turn, free_from, out)
+            ].tolist():
                 rows, cols, turned = sizes[k]
                 sites.append(Site(Window(row, col + window.col, rows, cols), turned=bool(turned)))
             if len(sites) == most:

@@ -50,9 +50,14 @@ class Lattice:
                 taken = taken + 10 * hair * inwards(taken)
             sides = self._on_lattice(sides_of(taken))
             width, height = self.steps
-            near = np.column_stack([sides * (1, height, 1, height), np.full(len(sides), width)])
+            near = np.column_stack(
+                [
+                    sides * (1, height, 1, height),
+                    np.full((len(sides), 2), (width, max(spacing * (1 - TOLERANCE), hair))),
+                ]
+            )
             ys = np.arange(self.window.rows + 1) * height
-            rows = ys, np.full(len(ys), width), max(spacing * (1 - TOLERANCE), hair)
+            rows = ys, np.full(len(ys), width)
         for strip in self.window.strips():
             cells = wholly_inside(strip, edges, self._pad)
             if len(taken):

@@ -36,7 +36,7 @@ class Plane:
     """Metres east and north, or cells under `--cells`."""
 
     def __init__(self, recipe: Recipe, window: Window) -> None:
-        self.recipe, self.grid = recipe, recipe.grid
+        self.recipe, self.grid, self._window = recipe, recipe.grid, window
         grid, metric, t = recipe.grid, recipe.metric, recipe.grid.transform
         middle = window.row + window.rows // 2
         self.cell = metric.row_widths[middle], metric.ys[middle + 1] - metric.ys[middle]
@@ -96,7 +96,8 @@ class Plane:
 
     def spacing(self, amount: Amount | None) -> float:
         """Edges bend a little on their way to a curved map, and must not cross even so."""
-        return self.length(amount) + 2 * self.error
+        widened = amount and amount._replace(value=self.recipe.scale.widened(amount, self._window))
+        return self.length(widened) + 2 * self.error
 
     def on_grid(self, corners: Array) -> Array:
         """The sides of (site, corner, 2) rectangles, as segments in columns and rows."""

@@ -16,6 +16,7 @@ from binmap_geo.core.segments import wholly_inside, window_around
 from binmap_geo.core.spans import bounding_window
 from binmap_geo.errors import DataError, warn
 from binmap_geo.geo.crs import check_both_or_neither
+from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.outlines import outline
@@ -78,6 +79,7 @@ def _as_text(value: object) -> object:
 def read_zones(source: LayerLike, recipe: Recipe) -> Layer:
     layer = read_layer(source, recipe.fallback, attributes=True, bare_crs=recipe.grid.crs)
     check_both_or_neither(layer.name, layer.crs, recipe.grid.crs, recipe.name)
+    check_datum(layer.name, layer.crs, recipe.grid, recipe.window)
     for title, values in () if layer.attributes is None else layer.attributes.items():
         if values.dtype == object:  # No output format of ours has fields of lists.
             layer.attributes[title] = values.map(_as_text)

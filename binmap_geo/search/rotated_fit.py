@@ -13,7 +13,7 @@ from binmap_geo.core.runs import suitable_spans
 from binmap_geo.core.segments import mark_enclosed, window_around
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.search.fit import Footprint, coverage, place_all
+from binmap_geo.search.fit import Footprint, Spacing, coverage, place_all
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, patches_on_plane
 from binmap_geo.search.regions import Region
@@ -44,7 +44,9 @@ class _Trial:
     def place(self, most: int) -> Array:
         if self.banded is None:
             return _NONE
-        sites = place_all(self.banded, self.footprint, self.spacing, self.footprint.metric, most)
+        sites = place_all(
+            self.banded, self.footprint, Spacing(self.spacing, self.footprint.metric), most
+        )
         return self.lattice.corners([site.window for site in sites])
 
     def cover(self, covered: Bitmap) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from binmap_geo.core.jit import Array
-from binmap_geo.geo.grid import warn_of_scale
 from binmap_geo.search.shapes.shape import Shape, Site
 
 if TYPE_CHECKING:
@@ -64,9 +63,6 @@ def site_frame(
             columns[name] = pandas.arrays.IntegerArray(whole, nulls) if nulls.any() else whole
         elif name == "colour":
             columns[name] = pandas.array(every, "string")
-    if shape.planar:
-        centres = shapely.get_coordinates(shapely.centroid(known["geometry"][:1000]))
-        warn_of_scale(shape.grid.crs, *centres.T)
     geometry = columns.pop("geometry")
     return geopandas.GeoDataFrame(columns, geometry=geometry, crs=shape.grid.crs), owners
 

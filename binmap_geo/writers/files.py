@@ -6,13 +6,13 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from binmap_geo import progress
 from binmap_geo.errors import BinmapError, OptionError, OutputError, reason
+from binmap_geo.options.inputs import PathLike
 
 
-def output_path(given: Any, suffixes: Iterable[str]) -> Path:
+def output_path(given: PathLike, suffixes: Iterable[str]) -> Path:
     """With links followed, so that it is their target that gets replaced."""
     path, suffixes = Path(given).expanduser(), list(suffixes)
     if path.suffix.lower() not in suffixes:
@@ -21,7 +21,7 @@ def output_path(given: Any, suffixes: Iterable[str]) -> Path:
     return linked if linked.suffix.lower() == path.suffix.lower() else path.absolute()
 
 
-def same_file(a: Any, b: Any) -> bool:
+def same_file(a: PathLike, b: PathLike) -> bool:
     try:
         return os.path.samefile(a, b)
     except OSError:
@@ -42,6 +42,20 @@ def check_file(path: Path, overwrite: bool, inputs: Iterable[str]) -> None:
         raise OutputError(f"{path} is an input, so it cannot be replaced. Choose another name.")
     if path.exists() and not overwrite:
         raise OutputError(f"{path} exists. Choose another name, or pass --overwrite.")
+    if os.name == "nt" and path.exists():
+        with _moving(path):  # Renaming it to itself fails just where replacing it would.
+            path.rename(path)
+
+
+@contextmanager
+def _moving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise OutputError(
+            f"{path} cannot be replaced. If it is open in QGIS or another program, close it "
+            "there, or choose another name."
+        ) from error
 
 
 @contextmanager
@@ -71,13 +85,28 @@ def cut_short(path: Path) -> OutputError:
 
 
 def publish(made: Path, path: Path, stale: Iterable[str] = ()) -> None:
-    """Move a file and its side files into place, the file itself last."""
-    for suffix in stale:
-        path.with_name(path.stem + suffix).unlink(missing_ok=True)
-    for side in sorted(made.parent.iterdir()):
-        if side != made:
-            named = side.name.replace(made.name, path.name, 1)  # As in made.tif.aux.xml.
-            side.replace(
-                path.with_name(named) if named != side.name else path.with_suffix(side.suffix)
-            )
-    made.replace(path)
+    """Move a file and its side files into place, all or nothing. The file itself goes last."""
+    sides = {}
+    for side in sorted(set(made.parent.iterdir()) - {made}):
+        named = side.name.replace(made.name, path.name, 1)  # As in made.tif.aux.xml.
+        sides[path.with_name(named) if named != side.name else path.with_suffix(side.suffix)] = side
+    old = {*sides, *(path.with_name(path.stem + suffix) for suffix in stale)}
+    # Not in the staging folder, which is deleted even if we are killed halfway.
+    aside = [
+        (file, file.with_name(f"{made.parent.name}-{file.name}"))
+        for file in sorted(old)
+        if os.path.lexists(file)
+    ]
+    moves, done = [*aside, *((side, target) for target, side in sides.items()), (made, path)], 0
+    try:
+        for source, target in moves:
+            with _moving(source if done < len(aside) else target):
+                source.replace(target)
+            done += 1
+    finally:
+        if made.exists():
+            for source, target in reversed(moves[: done + 1]):
+                if not os.path.lexists(source):
+                    target.replace(source)
+        for _, target in aside:
+            target.unlink(missing_ok=True)

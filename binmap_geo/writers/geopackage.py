@@ -13,6 +13,7 @@ from pathlib import Path
 
 from binmap_geo.errors import OptionError, OutputError, reason
 from binmap_geo.writers.files import check_writable, same_file, staging
+from binmap_geo.writers.shares import on_a_share
 
 _STYLE_NAME = "binmap"
 _WAIT_SECONDS = 5
@@ -112,8 +113,11 @@ def _update(path: Path, copy: Path, change: Callable[[], None]) -> None:
             return int(watcher.execute("PRAGMA data_version").fetchone()[0])
 
         try:
-            logged = target.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal"
-            seen, deadline = version(), time.monotonic() + _WAIT_SECONDS
+            wanted = mode if on_a_share(path) else "wal"
+            logged = target.execute(f"PRAGMA journal_mode = {wanted}").fetchone()[0] == "wal"
+            if not logged:  # Then nobody may write between our reading and our writing.
+                target.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
+            seen, deadline = version() if logged else 0, time.monotonic() + _WAIT_SECONDS
 
             def guard(status: int, remaining: int, total: int) -> None:
                 if status in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
@@ -172,6 +176,12 @@ def _tables(path: Path) -> set[str]:
 
 def _claim(made: Path, path: Path) -> None:
     """Put a new file in place, unless another run has just done so."""
+    # SQLite would apply the log of a deleted database of this name to the new one.
+    logs = [log for end in ("-wal", "-shm", "-journal") if (log := Path(f"{path}{end}")).exists()]
+    if _has_content(path):
+        raise _Changed
+    for log in logs:
+        log.unlink(missing_ok=True)
     with suppress(OSError):  # It exists, or this file system has no links.
         os.link(made, path)
         return

@@ -12,19 +12,23 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel, wide
+from binmap_geo.options.inputs import PathLike
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.results import Origin, Raster
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
 
 _TILE = 256
+_SIDE_FILES = (".aux.xml", ".ovr", ".msk")
 _EFFORT = 2  # Of deflate. On ragged land the usual 6 is three times as slow, to save a seventh.
 _OVERVIEWS_FROM = 2048  # Cells a side.
 
 
-def check_raster(given: Any, overwrite: bool, inputs: Iterable[str]) -> Path:
+def check_raster(given: PathLike, overwrite: bool, inputs: Iterable[str]) -> Path:
     path = output_path(given, (".tif", ".tiff"))
     check_file(path, overwrite, inputs)
+    for side in _SIDE_FILES:
+        check_file(path.with_name(path.name + side), True, ())
     return path
 
 
@@ -146,4 +150,4 @@ def write_raster(raster: Raster, path: Path, origin: Origin, threads: int) -> No
         if (side := max(grid.rows, grid.cols)) > _OVERVIEWS_FROM:
             _add_overviews(made, path, side)
         stage_sidecar(raster_style(raster.kind, largest, origin), made, path)
-        publish(made, path, [path.suffix + old for old in (".aux.xml", ".ovr", ".msk")])
+        publish(made, path, [path.suffix + old for old in _SIDE_FILES])

@@ -13,6 +13,7 @@ import numpy as np
 import shapely
 
 from binmap_geo.core.jit import Array
+from binmap_geo.paths import plain_path
 from binmap_geo.results import Features, Origin
 
 if TYPE_CHECKING:
@@ -72,13 +73,13 @@ def write_layer(
     }.get(driver, {})
     columns = {str(title): column for title, column in features.table.items()}
     code = crs and crs.to_epsg()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), plain_path(str(path)) as plain:
         warnings.filterwarnings(
             "ignore",
             "'crs' was not provided|Normalized/laundered|Value .* not successfully written",
         )
         write(
-            str(path),
+            plain,
             _Shapes(features),
             [_values(column) for column in columns.values()],
             list(columns),

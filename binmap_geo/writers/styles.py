@@ -4,14 +4,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING
 from xml.sax.saxutils import escape
 
-from binmap_geo.results import Origin
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
+from binmap_geo.errors import warn
+from binmap_geo.results import Features, Origin
 
 # The Okabe-Ito palette and tints of it, which readers with colour blindness can tell apart.
 SITE = "#d55e00"
@@ -57,24 +53,30 @@ def _joined(parts: Iterable[_Xml]) -> _Xml:
     return _Xml("\n".join(parts))
 
 
-def _fill(name: int, colour: str, alpha: int, width: float) -> _Xml:
+def _symbol(kind: int, name: int, colour: str, alpha: int, width: float) -> _Xml:
     rgb = ",".join(map(str, bytes.fromhex(colour[1:])))
-    return _filled("fill.qml", name=name, rgb=rgb, alpha=alpha, width=width)
+    return _filled(
+        ("marker.qml", "line.qml", "fill.qml")[kind], name=name, rgb=rgb, alpha=alpha, width=width
+    )
 
 
-def vector_style(table: "DataFrame", origin: Origin) -> str:
+def vector_style(features: Features, origin: Origin) -> str:
     """Sites as labelled, see-through outlines; components coloured by depth."""
+    table, shapes = features.table, features.geometry_type
+    kind = 0 if shapes.endswith("Point") else 1 if shapes.endswith("String") else 2
     by_depth = "depth" in table and "rank" not in table
     depths = sorted(set(table["depth"]) or {1}) if by_depth else []
     category = '<category value="$depth" symbol="$depth" label="Depth $depth" render="true"/>'
-    symbols = [_fill(depth, level_legend(2 * depth)[1], 110, 0.2) for depth in depths]
+    symbols = [_symbol(kind, depth, level_legend(2 * depth)[1], 110, 0.2) for depth in depths]
     size = f"|| '  ' || {_SIZE}" if {"area_m2", "rows", "cols"} <= set(table) else ""
     return _filled(
         "vector.qml",
         origin=origin.to_json(),
         renderer="categorizedSymbol" if by_depth else "singleSymbol",
         categories=_joined(_filled(category, depth=depth) for depth in depths),
-        symbols=_joined(symbols or [_fill(0, SITE, 50, 0.7)]),
+        symbols=_joined(symbols or [_symbol(kind, 0, SITE, 50, 0.7)]),
+        kind=kind,
+        placement=(0, 2, 1)[kind],
         labelled=int("rank" in table),
         label=f"""'#' || "rank" {size}""",
     )
@@ -103,9 +105,16 @@ def raster_style(kind: str, largest: int, origin: Origin) -> str:
 def stage_sidecar(style: str, made: Path, path: Path) -> None:
     """Put a `.qml` beside a staged file, unless the user has a style of their own there."""
     existing = path.with_suffix(".qml")
+    old = existing.read_bytes() if existing.exists() else None
     # A style that QGIS has saved starts with a doctype. Ours start like this.
-    if existing.exists() and not re.match(
-        rb"<qgis [^>]*>\s*<customproperties>", existing.read_bytes()
-    ):
+    if old is not None and not re.match(rb"<qgis [^>]*>\s*<customproperties>", old):
+        return
+    is_raster = "<pipe>" in style
+    others = (".shp", ".geojson", ".json", ".fgb") if is_raster else (".tif", ".tiff")
+    owners = [path.with_suffix(suffix) for suffix in others if path.with_suffix(suffix).exists()]
+    if old and owners and (b"<pipe>" in old) != is_raster:
+        warn(
+            f"{path.name} gets no style: {existing.name} is {owners[0].name}'s. Rename one of them."
+        )
         return
     made.with_suffix(".qml").write_text(style, encoding="utf-8")

@@ -15,6 +15,7 @@ from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
 from binmap_geo.options.commands import COMMANDS
 from binmap_geo.options.inputs import PathLike
+from binmap_geo.paths import plain_path
 from binmap_geo.results import Features, Origin
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.geopackage import add_layer, check_layer
@@ -79,7 +80,8 @@ def _for_geojson(features: Features, path: Path) -> Features:
 def _rows_in(path: Path) -> int:
     from pyogrio.raw import read
 
-    return len(read(path, return_fids=True)[1])
+    with plain_path(str(path)) as plain:
+        return len(read(plain, return_fids=True)[1])
 
 
 def write_sites(
@@ -112,7 +114,7 @@ def write_features(
     layers = {options.command.name: options.command.layer for options in COMMANDS}
     default = layers.get(origin.command) or "sites"
     target = check_vector(path, layer, default, overwrite, origin.inputs)
-    driver, style = DRIVERS[target.suffix.lower()], vector_style(features.table, origin)
+    driver, style = DRIVERS[target.suffix.lower()], vector_style(features, origin)
     name = default if layer is None else layer
     if driver == "GPKG":
         add_layer(target, name, overwrite, style, partial(write_layer, features, driver, origin))

@@ -289,6 +289,7 @@ def centres_in_degrees(mask):
 
 
 @pytest.mark.parametrize("crs", WORLD_MAPS)
+@may_warn("The scale of")
 def test_a_polygon_across_the_edge_of_a_world_map(crs):
     west = -50 if crs == 3832 else 160
     half = 20_037_508.34 if crs in (3832, 3857) else 1.8e7
@@ -307,6 +308,7 @@ def test_a_polygon_across_the_edge_of_a_world_map(crs):
 
 @pytest.mark.parametrize("crs", [*WORLD_MAPS, "EPSG:4326+3855"])
 @pytest.mark.parametrize(("code", "north"), [(3413, 3e6), (3832, 6e6), (3857, 3e6)])
+@may_warn("The scale of")
 def test_no_feature_is_clipped_away(crs, code, north):
     west = {3413: -3e6, 3832: 0, 3857: 1.7e7}[code]
     transform = Affine(1e5, 0, west, 0, -1e5, north)

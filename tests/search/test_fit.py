@@ -33,15 +33,19 @@ def test_equals_greedy_placing(tmp_path, a, rows, size, angle, spacing, cell, to
     ways = {None: [size, size[::-1]], 0: [size], 90: [size[::-1]]}[angle]
     shapes = [(math.ceil(height / cell[1]), math.ceil(width / cell[0])) for width, height in ways]
 
-    def places(left):
+    def places(left, shapes=shapes):
         return (window for window in oracles.solid_blocks(left) if window[2:] in shapes)
+
+    def filled(shapes):
+        return oracles.greedy(
+            a, lambda left: next(places(left, shapes), None), top or 99, spacing, cell
+        )
 
     options = {"angle": angle, "spacing": spacing, "top": top, "overwrite": True}
     with cut(rows, a.shape[1]):
         mask = mask_of(a, rows, utm(*cell))
         sites = bg.fit_footprints(mask, size=size, map=tmp_path / "map.tif", **options)
-    first = oracles.greedy(a, lambda left: next(places(left), None), top or 99, spacing, cell)
-    assert windows(sites) == first
+    assert windows(sites) == max(map(filled, [shapes, *([shape] for shape in shapes)]), key=len)
     assert (sites.width_m >= size[0]).all()
     assert (sites.height_m >= size[1]).all()
     covered = np.zeros_like(a)

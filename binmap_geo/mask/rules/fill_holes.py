@@ -1,35 +1,56 @@
 """`--fill-holes`: giving back small specks that `--where` rejected."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.core.cells import UNSUITABLE
+from binmap_geo.core.cells import UNSUITABLE, Window
 from binmap_geo.core.components import small_patches
+from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
+from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.inputs import Inputs
-from binmap_geo.mask.rule import Piece, Rule
+from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.options.inputs import Quantity
 
 
+@dataclass
+class Filled:
+    """A source without its specks, which are measured on its own grid."""
+
+    source: Source
+    grid: Grid
+    area: units.Amount
+
+    def states(self, window: Window, notes: set[str]) -> Array:
+        """Look further and further round the window, until every speck in it is seen whole."""
+        areas, margin = np.diff(self.grid.metric_for(self.area).areas), 16
+        while True:
+            around = window.grown(margin, margin)
+            states = self.source.states(around, notes)
+            row_areas = areas.take(np.arange(around.row, around.bottom), mode="clip")
+            limit, rejected = self.area.value * (1 - TOLERANCE), states == UNSUITABLE
+            small = small_patches(rejected, window.slices(around), row_areas, limit, eight=True)
+            if small is not None:
+                return np.asarray(states[window.slices(around)] | small)
+            margin *= 4
+
+
+@dataclass
 class FillHoles(Rule):
     kind = "fill holes"
-
-    def __init__(self, area: units.Amount, inputs: Inputs) -> None:
-        self.label, self._limit = area.said, area.value * (1 - TOLERANCE)
-        self._first, self._grid = inputs.first, inputs.grid
-        self._row_areas = np.diff(inputs.grid.metric_for(area).areas)
+    label: str
+    filled: Source
 
     def apply(self, piece: Piece) -> None:
-        """Look further and further round the piece, until every speck in it is seen whole."""
-        margin, small = 16, None
-        while small is None:
-            around = self._grid.clip(piece.window.grown(margin, margin))
-            rejected = self._first.states(around, piece.notes) == UNSUITABLE
-            windows = piece.window, around, self._grid.clip(around.grown(1, 1))
-            small = small_patches(rejected, windows, self._row_areas, self._limit, eight=True)
-            margin *= 4
-        piece.states |= small
+        piece.states[:] = piece.read(self.filled)
 
 
 def build(given: Quantity, inputs: Inputs) -> list[Rule]:
-    return [FillHoles(units.area(given, "--fill-holes", inputs.cells), inputs)]
+    area, first = units.area(given, "--fill-holes", inputs.cells), inputs.first
+    if isinstance(first, Regridded) and (area.in_cells or first.own.ground):
+        return [FillHoles(area.said, first.of(Filled(first.source, first.own, area)))]
+    inputs.grid.metric_for(area)
+    return [FillHoles(area.said, Filled(first, inputs.grid, area))]

@@ -1,6 +1,5 @@
 """Class names, from GDAL category names, attribute tables and Esri `.vat.dbf` files."""
 
-import os
 import re
 from typing import Any
 from xml.etree import ElementTree
@@ -9,6 +8,8 @@ import rasterio.shutil
 from rasterio.io import MemoryFile
 
 from binmap_geo.errors import reason, warn
+from binmap_geo.paths import plain_path
+from binmap_geo.readers.files import side_file
 
 Column = dict[int, str]
 
@@ -62,14 +63,13 @@ def _from_gdal(dataset: Any, band: int) -> list[Column]:
 
 
 def _from_esri(path: str) -> list[Column]:
-    folder, name = os.path.split(path)
-    siblings = os.listdir(folder) if os.path.isdir(folder) else []
-    found = [file for file in siblings if file.lower() == f"{name.lower()}.vat.dbf"]
+    found = side_file(path, ".vat.dbf", keep_extension=True)
     if not found:
         return []
     import pyogrio
 
-    table = pyogrio.read_dataframe(os.path.join(folder, found[0]), read_geometry=False)
+    with plain_path(found[0]) as plain:
+        table = pyogrio.read_dataframe(plain, read_geometry=False)
     columns = {title.lower(): table[title].tolist() for title in table}
     return _name_columns(columns.pop("value"), columns)
 

@@ -1,43 +1,53 @@
 """Opening a raster file, and what GDAL leaves for us to find out about it."""
 
 import os
+import re
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import rasterio
 from pyproj import CRS
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
 
 from binmap_geo.errors import DataError, reason
+from binmap_geo.readers.files import extension, is_local
+from binmap_geo.readers.rasters.formats import missing_driver
+from binmap_geo.readers.rasters.settings import gdal_settings
 
 _OPENING = threading.Lock()
+_NOT_DATA = re.compile(r"(?i)bnds|bounds|vertices|^(x|nav_)?(lat|lon)(itude|g|gitude)?$")
 
 
 class NotARaster(DataError):
     """GDAL found no raster in the file. It may still be a layer of polygons."""
 
 
-def strict_gdal() -> Any:
-    """With this shortcut on, GDAL reads a truncated PNG without a word."""
-    return rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO")
-
-
-def open_dataset(path: str, shown: str) -> Any:
+def open_dataset(path: str, shown: str, options: Mapping[str, str] = {}) -> DatasetReader:
+    # Without the first, axes that lack attributes are ignored. Valid ranges we apply ourselves.
+    netcdf = {"IGNORE_XY_AXIS_NAME_CHECKS": "YES", "HONOUR_VALID_RANGE": "NO"}
+    is_netcdf = path.upper().startswith("NETCDF:") or extension(path) in (".nc", ".nc4", ".cdf")
     try:
         # The warning filter is global, so threads take turns.
-        with _OPENING, strict_gdal(), warnings.catch_warnings():
+        with _OPENING, gdal_settings({}), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            return rasterio.open(path)
+            return rasterio.open(path, **{**(netcdf if is_netcdf else {}), **options})
     except (RasterioError, CPLE_BaseError) as error:
-        raise NotARaster(f"{shown} cannot be read as a raster: {reason(error)}.") from error
+        if kind := missing_driver(path):
+            raise DataError(
+                f"{shown} is in {kind}, for which this GDAL has no driver. Save it as a GeoTIFF "
+                "from QGIS, or with the system's gdal_translate."
+            ) from error
+        packed = is_netcdf and path.startswith("/vsi")
+        cure = " NetCDF must be a plain file: download or unpack it." if packed else ""
+        raise NotARaster(f"{shown} cannot be read as a raster: {reason(error)}.{cure}") from error
 
 
-def own_crs(dataset: Any) -> CRS | None:
+def own_crs(dataset: DatasetReader) -> CRS | None:
     if dataset.crs:
         return CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
     units = {value.lower() for key, value in dataset.tags().items() if key.endswith("#units")}
@@ -48,7 +58,7 @@ def own_crs(dataset: Any) -> CRS | None:
     return CRS.from_epsg(4326) if degrees and not dataset.transform.is_identity else None
 
 
-def block_shape(dataset: Any, index: int) -> tuple[int, int]:
+def block_shape(dataset: DatasetReader, index: int) -> tuple[int, int]:
     """A mosaic's own blocks are small. What counts is how its sources are stored."""
     if dataset.driver == "VRT" and len(dataset.files) > 1:
         with suppress(NotARaster), open_dataset(dataset.files[1], "") as source:
@@ -58,11 +68,11 @@ def block_shape(dataset: Any, index: int) -> tuple[int, int]:
     return rows, cols
 
 
-def _data_bytes(dataset: Any) -> int:
+def _data_bytes(dataset: DatasetReader) -> int:
     return int(dataset.height * dataset.width * sum(np.dtype(t).itemsize for t in dataset.dtypes))
 
 
-def check_length(dataset: Any, path: str, shown: str) -> None:
+def check_length(dataset: DatasetReader, path: str, shown: str) -> None:
     """In ENVI and classic NetCDF files, GDAL reads cells past the end of the file as zeros."""
     if dataset.driver not in ("ENVI", "netCDF") or not os.path.isfile(path):
         return
@@ -71,7 +81,7 @@ def check_length(dataset: Any, path: str, shown: str) -> None:
     needed = 0
     if magic == b"CDF":
         with open_dataset(path, shown) as whole:
-            needed = _data_bytes(whole)
+            needed = 0 if _variables(whole) else _data_bytes(whole)
             for name in _variables(whole).values():
                 with open_dataset(name, shown) as variable:
                     needed += _data_bytes(variable)
@@ -81,7 +91,7 @@ def check_length(dataset: Any, path: str, shown: str) -> None:
         raise DataError(f"{shown} is truncated. Copy or download it again.")
 
 
-def _variables(dataset: Any) -> dict[str, str]:
+def _variables(dataset: DatasetReader) -> dict[str, str]:
     listed = dataset.tags(ns="SUBDATASETS")
     names = [name for key, name in listed.items() if key.endswith("_NAME")]
     return {name.rsplit(":", 1)[-1].strip('/"'): name for name in names}
@@ -101,18 +111,20 @@ def choose_variable(path: str, shown: str, wanted: str | None) -> str:
             return str(name)
     if not variables or (wanted and path.lower().endswith(".gpkg")):
         raise NotARaster(f"{shown} holds no raster{' of that name' if wanted else ''}.")
+    likeliest = min(variables, key=lambda own: bool(_NOT_DATA.search(own)))
     raise DataError(
         f"{shown} holds the variables {', '.join(variables)}. "
-        f'Choose one: "{shown.split("|")[0]}|layername={next(iter(variables))}".'
+        f'Choose one: "{shown.split("|")[0]}|layername={likeliest}".'
     )
 
 
 def raster_files(listed: Iterable[str]) -> tuple[str, ...]:
     """GDAL lists a mosaic's sources, but not those of a mosaic among them."""
-    files = list(dict.fromkeys(map(os.path.abspath, listed)))
+    files = list(dict.fromkeys(os.path.abspath(own) for own in listed if is_local(own)))
     for file in files:
         if file.lower().endswith(".vrt"):
             with suppress(NotARaster), open_dataset(file, file) as mosaic:
                 seen = set(files)
-                files += [new for new in map(os.path.abspath, mosaic.files) if new not in seen]
+                local = map(os.path.abspath, filter(is_local, mosaic.files))
+                files += [new for new in local if new not in seen]
     return tuple(files)

@@ -1,5 +1,6 @@
 """One band of values, wherever it comes from."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
@@ -12,8 +13,9 @@ from binmap_geo.core import cells
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify, holds
-from binmap_geo.errors import DataError, OptionError
+from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import Grid
+from binmap_geo.options.inputs import ValueRule
 from binmap_geo.readers.rasters.classes import Column
 from binmap_geo.readers.rasters.conditions import Condition, Term, intervals, parse_condition
 
@@ -36,6 +38,7 @@ class Field(ABC):
     nodata: tuple[float, ...] = ()
     valid: tuple[Any, Any] = (None, None)  # Stored values outside these have no data either.
     bands = 1  # In the same file.
+    units: str | None = None
     scale = 1.0
     offset = 0.0
     block = (1, 1 << 31)  # Rows and columns that are decoded together.
@@ -57,13 +60,13 @@ class Field(ABC):
     def block_bytes(self) -> int:
         return self.block[0] * min(self.block[1], self.grid.cols) * self.dtype.itemsize
 
-    def declare_nodata(self, given: Any) -> None:
+    def declare_nodata(self, given: float | str) -> None:
         try:
-            value = given if isinstance(given, int) else float(given)
+            value = int(given) if re.fullmatch(r"[-+]?\d+", str(given)) else float(given)
         except (TypeError, ValueError):
-            raise OptionError(f"--nodata {given} is not a number.") from None
+            raise OptionError(f"The nodata value {given} is not a number.") from None
         if self.dtype.kind != "f" and not self._storable(value):
-            raise OptionError(f"--nodata {given} cannot occur in {self.name}, a {self.dtype} band.")
+            raise OptionError(f"Nodata {given} cannot occur in {self.name}, a {self.dtype} band.")
         self.nodata += (value,)
 
     def _storable(self, value: float) -> bool:
@@ -97,11 +100,12 @@ class Field(ABC):
         found = self.suspects[holds(values, self.suspects)] if self.suspects.size else []
         return {
             f"{self.name} holds {value:.8g}, which looks like an undeclared nodata value. "
-            f"If it is, pass --nodata {value:.8g} (for the first raster) or declare it in the file."
+            f'If it is, add "|nodata={value:.8g}" to its name, or for the first raster pass '
+            f"--nodata {value:.8g}."
             for value in found
         }
 
-    def passing(self, rule: Any) -> Array:
+    def passing(self, rule: ValueRule) -> Array:
         """The intervals of stored values that a rule accepts."""
 
         def names() -> dict[str, list[int]]:
@@ -116,9 +120,18 @@ class Field(ABC):
                 f"{self.name} declares a scale of {self.scale}. Correct it in the file."
             )
         whole_numbers = self.dtype.kind != "f" and (self.scale, self.offset) == (1, 0)
-        return intervals(
-            parse_condition(rule, whole_numbers, names), self.dtype, self.scale, self.offset
-        )
+        condition = parse_condition(rule, whole_numbers, names)
+        passing = intervals(condition, self.dtype, self.scale, self.offset)
+        for value in () if condition.negated else self.nodata:
+            if any(
+                term.low == term.high == value * self.scale + self.offset
+                for term in condition.terms
+            ):
+                warn(
+                    f"The rule asks for {value:g}, which {self.name} declares as nodata, so it "
+                    'matches nothing. If that value is data, add "|nodata=none" to the name.'
+                )
+        return passing
 
     def chunks(self, window: Window) -> Iterator[Window]:
         """Pieces that stay in the processor's cache, cut where the file's blocks end."""
@@ -134,12 +147,9 @@ class Field(ABC):
 
     def placed_chunks(self, window: Window) -> Iterator[tuple[Window, tuple[slice, slice]]]:
         """Chunks and their places in a window that may leave the band. A global band repeats."""
-        grid = self.grid
-        turns = range(window.col // grid.cols, (window.right - 1) // grid.cols + 1)
-        for turn in turns if grid.wraps else [0]:
-            here = window.moved(0, -turn * grid.cols)
-            inside = here.clipped(grid.whole)
-            for chunk in self.chunks(inside) if inside.rows else ():
+        for part, (rows, cols) in self.grid.placed(window):
+            here = window._replace(row=part.row - rows.start, col=part.col - cols.start)
+            for chunk in self.chunks(part):
                 yield chunk, chunk.slices(here)
 
     def known(self, window: Window) -> tuple[Array, Array]:

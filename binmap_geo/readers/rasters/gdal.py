@@ -11,26 +11,32 @@ from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
 
 from binmap_geo.core.buffers import release_buffers
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.errors import DataError, OptionError, log, reason, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
-from binmap_geo.readers.names import parse_name
+from binmap_geo.options.inputs import PathLike
+from binmap_geo.readers.archives import NoSuchData
+from binmap_geo.readers.names import RASTER, parse_name
 from binmap_geo.readers.rasters.classes import Column, class_columns
 from binmap_geo.readers.rasters.conventions import check_netcdf_axes, heed_missing_values
 from binmap_geo.readers.rasters.datasets import (
+    NotARaster,
     block_shape,
     check_length,
     choose_variable,
     open_dataset,
     own_crs,
     raster_files,
-    strict_gdal,
 )
 from binmap_geo.readers.rasters.field import Field, usable_type
+from binmap_geo.readers.rasters.formats import text_grid_options
+from binmap_geo.readers.rasters.mosaics import Tiles
+from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
 
 _CACHE = 48 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
@@ -55,13 +61,34 @@ def small_cache(bands: Sequence[Field]) -> Iterator[None]:
         release_buffers()
 
 
+def _check_placed(dataset: DatasetReader, name: str, has_crs: bool) -> None:
+    """GDAL puts a raster that it cannot place at (0, 0), with cells of one unit."""
+    if not dataset.transform.is_identity or not has_crs:
+        return
+    if dataset.driver in ("netCDF", "HDF5Image"):
+        raise DataError(
+            f"{name} has no evenly spaced x and y axes that GDAL can find, so it has no place on "
+            "the map. Regrid it, or unpack it if it is in an archive."
+        )
+    warn(f"{name} has a CRS but no georeferencing, so it is taken to lie at (0, 0).")
+
+
+def _note_band(dataset: DatasetReader, name: str) -> None:
+    steps = [f"{k[11:]} = {v}" for k, v in dataset.tags(1).items() if k.startswith("NETCDF_DIM_")]
+    first = ", ".join(steps) or dataset.descriptions[0]
+    log.info(
+        f"{name} has {dataset.count} bands, and band 1{f' ({first})' if first else ''} is used. "
+        'Choose another by adding "|band=N" to its name.'
+    )
+
+
 class DatasetBand(Field):
     """A band of an open dataset. Datasets are not thread-safe, so reads take turns."""
 
-    def __init__(self, dataset: Any, index: int, name: str, fallback: Fallback) -> None:
+    def __init__(self, dataset: DatasetReader, index: int, name: str, fallback: Fallback) -> None:
         if not 1 <= index <= dataset.count:
             have = "only band 1" if dataset.count == 1 else f"bands 1 to {dataset.count}"
-            raise DataError(f"{name} has no band {index}: it has {have}. Choose one with -b.")
+            raise DataError(f"{name} has no band {index}: it has {have}. Choose one with |band=N.")
         located = dataset.gcps[0] or dataset.rpcs or dataset.tags(ns="GEOLOCATION")
         if (dataset.transform.is_identity and located) or dataset.transform.is_degenerate:
             raise DataError(
@@ -69,9 +96,11 @@ class DatasetBand(Field):
                 "Warp it onto one first, with gdalwarp or QGIS's Warp (reproject)."
             )
         self.name, self.index = name, index
+        self._settings = callers_settings()
         self.grid = Grid(
             dataset.transform, dataset.height, dataset.width, fallback.fill(own_crs(dataset))
         )
+        _check_placed(dataset, name, self.grid.crs is not None)
         self.dtype = usable_type(dataset.dtypes[index - 1], name)
         nodata = dataset.nodatavals[index - 1]
         self.nodata = () if nodata is None else (nodata,)
@@ -79,20 +108,24 @@ class DatasetBand(Field):
         self.block = block_shape(dataset, index)
         self.files = raster_files(dataset.files)
         if dataset.driver == "netCDF":
-            heed_missing_values(self, dataset.tags(index), (self.scale, self.offset) != (1, 0))
+            heed_missing_values(self, dataset.tags(index))
             check_netcdf_axes(dataset, dataset.files[0], name)
         self.bands = dataset.count
+        self.units = dataset.units[index - 1] or dataset.tags(index).get("units")
         flags = dataset.mask_flag_enums[index - 1]
         # A nodata value is quicker to test ourselves, unless a double cannot hold it exactly.
         by_value = flags == [MaskFlags.nodata] and self.dtype.name not in ("int64", "uint64")
+        self._masks_nodata = flags == [MaskFlags.nodata]
         self._masked = not (by_value or {MaskFlags.all_valid, MaskFlags.alpha} & set(flags))
         # GDAL heeds alpha only in some layouts, and never beside a nodata value.
         kinds = enumerate(dataset.colorinterp, 1)
         self._alphas = [k for k, kind in kinds if kind == ColorInterp.alpha and k != index]
+        unmarked = dataset.driver in ("VRT", "GTI") and flags == [MaskFlags.all_valid]
+        self._tiles = Tiles(dataset, index, name) if unmarked and not self._alphas else None
         self._dataset, self._turn = dataset, threading.Lock()
 
     @contextmanager
-    def _handle(self) -> Iterator[Any]:
+    def _handle(self) -> Iterator[DatasetReader]:
         with self._turn:
             if self._dataset.closed:
                 raise DataError(f"{self.name} was closed before the search. Keep it open.")
@@ -101,7 +134,7 @@ class DatasetBand(Field):
     def read(self, window: Window) -> tuple[Array, Array | None]:
         box = (window.row, window.bottom), (window.col, window.right)
         try:
-            with self._handle() as dataset, strict_gdal():
+            with gdal_settings(self._settings), self._handle() as dataset:
                 values = dataset.read(self.index, window=box)
                 masks = [dataset.read(k, window=box) == 0 for k in self._alphas]
                 if self._masked:
@@ -111,11 +144,13 @@ class DatasetBand(Field):
                 f"{self.name} is truncated or damaged near row {window.row}: {reason(error)}. "
                 "Copy or download it again."
             ) from error
+        if self._tiles and (gaps := self._tiles.gaps(window)) is not None:
+            masks.append(gaps)
         return values.astype(self.dtype, copy=False), np.any(masks, axis=0) if masks else None
 
     @cached_property
     def class_columns(self) -> list[Column]:
-        with self._handle() as dataset:
+        with gdal_settings(self._settings), self._handle() as dataset:
             return class_columns(dataset, self.index)
 
 
@@ -124,27 +159,45 @@ class FileBand(DatasetBand):
 
     shareable = True
 
-    def __init__(self, source: Any, index: int | None, fallback: Fallback) -> None:
-        name = parse_name(source, ("band", "layername"))
+    def __init__(self, source: PathLike, index: int | None, fallback: Fallback) -> None:
+        try:
+            name = parse_name(source, RASTER)
+        except NoSuchData as error:
+            raise NotARaster(str(error)) from None
         band = name.options.get("band", str(1 if index is None else index))
         if not band.lstrip("-").isdecimal() or index not in (None, int(band)):
             raise OptionError(f"{name.shown}: give one band number, with |band= or with -b.")
-        path = choose_variable(name.path, name.shown, name.options.get("layername"))
-        with open_dataset(path, name.shown) as dataset:
-            super().__init__(dataset, int(band), name.shown, fallback)
-            check_length(dataset, name.file, name.shown)
-        self.path, self._dataset = path, None
+        with gdal_settings(name.settings):
+            path = choose_variable(name.path, name.shown, name.options.get("layername"))
+            self._options = name.open_options
+            with open_dataset(path, name.shown, self._options) as dataset:
+                if dataset.driver in ("AAIGrid", "GRASSASCIIGrid"):
+                    self._options = text_grid_options(path, name.shown) | self._options
+            with open_dataset(path, name.shown, self._options) as dataset:
+                super().__init__(dataset, int(band), name.shown, fallback)
+                check_length(dataset, name.file, name.shown)
+                if (
+                    dataset.count > 1 + len(self._alphas)
+                    and index is None
+                    and "band" not in name.options
+                ):
+                    _note_band(dataset, name.shown)
+        if (nodata := name.options.get("nodata", "")).lower() == "none":
+            self.nodata, self._masked = (), self._masked and not self._masks_nodata
+        elif nodata:
+            self.declare_nodata(nodata)
+        self.path, self._dataset, self._shape = path, None, (self.grid.rows, self.grid.cols)
         self.files = tuple(dict.fromkeys([name.file, *self.files]))
-        self._idle: list[Any] = []
+        self._idle: list[DatasetReader] = []
 
     @contextmanager
-    def _handle(self) -> Iterator[Any]:
+    def _handle(self) -> Iterator[DatasetReader]:
         with self._turn if self.block_bytes >= _HUGE_BLOCK else nullcontext():
             try:
                 dataset = self._idle.pop()
             except IndexError:
-                dataset = open_dataset(self.path, self.name)
-            if dataset.shape != (self.grid.rows, self.grid.cols):
+                dataset = open_dataset(self.path, self.name, self._options)
+            if dataset.shape != self._shape:
                 raise DataError(f"{self.name} has changed since it was opened. Start again.")
             yield dataset
             self._idle.append(dataset)

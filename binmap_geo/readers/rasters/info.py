@@ -100,7 +100,10 @@ def values_held(band: Field) -> str:
     listed = [f"{c['value']}" + (f" ({c['name']})" if c["name"] else "") for c in found["classes"]]
     if len(listed) > 45:
         listed = [*listed[:20], "…", *listed[-5:]]
-    return f"{subject} holds {', '.join(listed) or 'only nodata'}."
+    held = f"{subject} holds {', '.join(listed) or 'only nodata'}."
+    if 0 in band.nodata:
+        return f'{held} It declares 0 as nodata; if that is data, add "|nodata=none" to its name.'
+    return held
 
 
 def describe(given: Info) -> dict[str, Any]:
@@ -119,6 +122,7 @@ def describe(given: Info) -> dict[str, Any]:
         "cols": grid.cols,
         "bands": band.bands,
         "dtype": band.dtype.name,
+        "units": band.units or None,
         "crs": crs_name(grid.crs) if grid.crs else None,
         "bounds": list(grid.bounds()),
         "cell_width_m": float(ground.row_widths[middle]) if ground else None,

@@ -80,7 +80,6 @@ def xarray_band(data: Any, index: int | None, fallback: Fallback) -> Field:
     # These are in `attrs` only while xarray has not applied them.
     band.scale = float(data.attrs.get("scale_factor", 1))
     band.offset = float(data.attrs.get("add_offset", 0))
-    described = {**data.encoding, **data.attrs}
-    packed = (described.get("scale_factor", 1), described.get("add_offset", 0)) != (1, 0)
-    heed_missing_values(band, data.attrs, packed)
+    heed_missing_values(band, data.attrs, data.encoding)
+    band.units = data.attrs.get("units")
     return band

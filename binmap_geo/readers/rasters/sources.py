@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.errors import OptionError
+from binmap_geo.errors import OptionError, log
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.readers.names import is_name
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
+from binmap_geo.redact import without_secrets
 
 
 def open_band(
@@ -28,7 +29,7 @@ def open_band(
     elif is_name(source):
         band = FileBand(source, index, fallback)
     elif hasattr(source, "read_masks"):
-        name = os.path.basename(source.name)
+        name = os.path.basename(without_secrets(source.name))
         band = DatasetBand(source, 1 if index is None else index, name, fallback)
     elif hasattr(source, "dims") and hasattr(source, "dtype"):
         band = xarray_band(source, index, fallback)
@@ -44,4 +45,7 @@ def open_band(
         corners = np.reshape(grid.bounds(), (2, 2))
         crs = fallback.possible(band.name, grid.crs, corners, grid.steps[1] / 2)
         band.grid = replace(grid, crs=crs)
+    if 0 < band.grid.turn < band.grid.cols:
+        log.info(f"{band.name} goes more than once round the Earth. Its first turn is used.")
+        band.grid = replace(band.grid, cols=band.grid.turn)
     return band

@@ -1,16 +1,19 @@
 """Points, in a CRS in which an axis-parallel rectangle has a true size."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
+from affine import Affine
 from pyproj import CRS
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, local_crs, same_crs
-from binmap_geo.geo.grid import crs_name, transformer
+from binmap_geo.geo.datums import check_datum
+from binmap_geo.geo.grid import Grid, crs_name, transformer
 from binmap_geo.geo.layer import single_parts
+from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.layers import read_layer
 
 MAX_POINTS = 50_000_000
@@ -24,11 +27,11 @@ class Points(NamedTuple):
 
 
 def read_points(
-    source: Any, fallback: Fallback, crs: CRS | None, x: str | None, y: str | None
+    source: LayerLike, fallback: Fallback, crs: CRS | None, x: str | None, y: str | None
 ) -> Points:
     if crs is not None and crs.is_geographic:
         raise OptionError(f"--crs {crs_name(crs)} is in degrees. Rectangles need a projected CRS.")
-    layer = read_layer(source, fallback, x=x, y=y)
+    layer = read_layer(source, fallback, columns=(x, y))
     if absent := (shapely.is_missing(layer.shapes) | shapely.is_empty(layer.shapes)).sum():
         warn(f"{layer.name}: skipped {absent:,} feature(s) with no geometry.")
     if (shapely.get_dimensions(single_parts(layer.shapes)[0]) > 0).any():
@@ -58,4 +61,7 @@ def read_points(
         xy = np.column_stack(transformer(layer.crs, crs).transform(*xy.T))
         if not np.isfinite(xy).all():
             raise DataError(f"Some of {layer.name} has no place in {crs_name(crs)}. Check --crs.")
+        if len(xy):
+            at = Grid(Affine.translation(*xy[0]), 1, 1, crs)
+            check_datum(layer.name, layer.crs, at, at.whole)
     return Points(layer.name, xy, crs or layer.crs, by_default)

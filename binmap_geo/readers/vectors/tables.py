@@ -3,18 +3,21 @@
 import codecs
 import csv
 import io
-import os
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason, warn
+from binmap_geo.readers.files import extension, open_bytes, side_file
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.vectors.numbers import MISSING, read_numbers
 
@@ -27,6 +30,10 @@ _PAIRS = [
 ]
 _WKT = "wkt|geometry|geom|thegeom|wktgeom"
 
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+Columns = tuple[str | None, str | None] | None  # --x and --y, if the command has them.
 Rows = Iterator[tuple[int, list[str]]]  # Each with its line number.
 
 
@@ -36,10 +43,10 @@ class _Header(NamedTuple):
 
 
 def is_table(name: Name) -> bool:
-    if name.path.lower().endswith(".tab") and os.path.isfile(name.path):
-        with open(name.path, "rb") as file:
+    if extension(name.path) == ".tab":
+        with suppress(OSError), open_bytes(name.path) as file:
             return file.read(6).lower() != b"!table"  # That would be MapInfo's.
-    return name.path.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".xlsm"))
+    return extension(name.path) in (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 
 
 def _key(title: str) -> str:
@@ -63,20 +70,25 @@ def _coordinate_columns(titles: list[str], x: str | None, y: str | None) -> list
     return pairs or [(k,) for k in named(_WKT)]
 
 
-def _decodings(data: bytes) -> Iterator[str]:
+def decodings(data: bytes) -> Iterator[str]:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif data[:200].count(0) > len(data[:200]) / 4:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    else:  # Numbers read the same in all of these. Only a heading named by --x can differ.
-        encodings = ["utf-8-sig", "cp1252", "cp1250", "cp1251", "cp850", "cp932"]
+    else:  # Numbers read the same in all of these. Only headings and attributes can differ.
+        encodings = ["cp1252", "cp1250", "cp1251", "cp850", "cp932"]
+        with suppress(UnicodeError):
+            data.decode("utf-8")
+            encodings = ["utf-8"]
+        encodings = ["utf-8-sig"] if data.startswith(codecs.BOM_UTF8) else encodings
     for encoding in encodings:
         yield data.decode(encoding, errors="replace").rstrip("\x1a\0")
 
 
 def _text_rows(text: str, separator: str, shown: str) -> Rows:
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))  # WKT is long.
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     odd_quotes = text.count('"') % 2
     try:
@@ -91,18 +103,18 @@ def _text_rows(text: str, separator: str, shown: str) -> Rows:
 
 def _readings(name: Name) -> Iterator[tuple[str, Rows]]:
     """Each way to split the file into rows, with its separator. A sheet has none."""
-    if not name.path.lower().endswith((".xlsx", ".xlsm")):
+    if extension(name.path) not in (".xlsx", ".xlsm"):
         if name.options:
             raise OptionError(f"{name.shown}: a text table has no layers to choose from.")
-        with open(name.path, "rb") as file:
+        with open_bytes(name.path) as file:
             data = file.read()
-        for text in _decodings(data):
+        for text in decodings(data):
             for separator in ",;\t| ":
                 yield separator, _text_rows(text, separator, name.shown)
         return
     import openpyxl
 
-    with open(name.path, "rb") as file:
+    with open_bytes(name.path) as file:
         book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
     wanted = name.options.get("layername", "").casefold()
     sheets = [sheet for sheet in book.worksheets if wanted in ("", sheet.title.casefold())]
@@ -116,7 +128,9 @@ def _readings(name: Name) -> Iterator[tuple[str, Rows]]:
         yield "", enumerate((["" if c is None else str(c) for c in row] for row in cells), 1)
 
 
-def _find_header(name: Name, x: str | None, y: str | None) -> tuple[_Header, str, Rows]:
+def _find_header(name: Name, columns: Columns) -> tuple[_Header, str, Rows]:
+    x, y = columns or (None, None)
+    cure = "Name the columns with --x and --y." if columns else "Rename the columns to use x and y."
     seen: list[str] = []
     for separator, rows in _readings(name):
         for _, titles in islice(rows, _HEADER_WITHIN):
@@ -127,19 +141,17 @@ def _find_header(name: Name, x: str | None, y: str | None) -> tuple[_Header, str
                 if len({tuple(_key(titles[k]) for k in pair) for pair in choices}) < len(choices):
                     raise DataError(f"{name.shown} has {used} more than once. Rename the spare.")
                 if len(choices) > 1:
-                    warn(f"{name.shown}: using the columns {used}. Choose others with --x and --y.")
+                    warn(f"{name.shown}: using the columns {used}. {cure}")
                 return _Header(titles, choices[0]), separator, rows
             if separator != " " and len(titles) > len(seen):
                 seen = titles
+    headings = ", ".join(seen)[:200] or "missing"
     wanted = f"columns {x} and {y}" if x else "x/y, lon/lat, easting/northing or WKT columns"
-    raise DataError(
-        f"{name.shown} has no {wanted}; its headings are {', '.join(seen)[:200] or 'missing'}. "
-        "Name the coordinate columns with --x and --y."
-    )
+    raise DataError(f"{name.shown} has no {wanted}; its headings are {headings}. {cure}")
 
 
 def _cells(
-    rows: Iterable[tuple[int, list[str]]], header: _Header, separator: str, shown: str
+    rows: Rows, header: _Header, separator: str, shown: str, whole_rows: list[list[str]] | None
 ) -> tuple[list[int], list[list[str]]]:
     """The line number and the coordinate cells of each row that is not blank."""
     lines: list[int] = []
@@ -159,6 +171,8 @@ def _cells(
         if (picked[0] or any(map(str.strip, row))) and row != header.titles:
             lines.append(line)
             cells.append(picked)
+            if whole_rows is not None:
+                whole_rows.append(row)
     return lines, cells
 
 
@@ -171,14 +185,50 @@ def _from_wkt(lines: list[int], texts: list[str], shown: str) -> Array:
     return np.asarray(shapes)
 
 
-def read_table(name: Name, x: str | None, y: str | None) -> tuple[Array, bool]:
-    """The rows' geometries, and whether the headings say that they are in degrees."""
-    if bool(x) != bool(y):
-        raise OptionError("--x and --y go together. Give both column names.")
+def _typed(texts: "Series") -> "Series":
+    """Numbers, if all are plainly so. A code such as 007 stays text."""
+    import pandas
+
+    known = texts.where(texts != "")
+    if known.dropna().str.fullmatch(r"-?(0|[1-9]\d{0,17})").all() and known.notna().any():
+        whole = [None if text == "" else int(text) for text in texts]
+        return pandas.Series(whole, texts.index, "Int64" if None in whole else "int64")
+    is_number = known.dropna().str.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?")
+    return known.astype(float) if is_number.all() and known.notna().any() else known
+
+
+def _attributes(header: _Header, rows: list[list[str]]) -> "DataFrame":
+    import pandas
+
+    table = pandas.DataFrame(rows, range(1, len(rows) + 1), range(len(header.titles)), object)
+    titles = {k: title.strip() for k, title in enumerate(header.titles) if title.strip()}
+    kept = {titles[k]: _typed(table[k].str.strip()) for k in titles if k not in header.columns}
+    return pandas.DataFrame(kept, table.index)
+
+
+def _crs_beside(name: Name) -> CRS | None:
+    found = side_file(name.path, ".prj")
     try:
-        header, separator, rows = _find_header(name, x, y)
-        lines, cells = _cells(rows, header, separator, name.shown)
-    except (OSError, zipfile.BadZipFile, KeyError) as error:
+        return CRS(next(decodings(found[1])).strip()) if found else None
+    except CRSError as error:
+        raise DataError(f"The .prj of {name.shown} is not a CRS. Mend or delete it.") from error
+
+
+class Table(NamedTuple):
+    shapes: Array
+    in_degrees: bool  # Whether the headings say so.
+    attributes: "DataFrame | None"
+    crs: CRS | None
+
+
+def read_table(name: Name, columns: Columns, attributes: bool) -> Table:
+    if columns and bool(columns[0]) != bool(columns[1]):
+        raise OptionError("--x and --y go together. Give both column names.")
+    whole_rows: list[list[str]] | None = [] if attributes else None
+    try:
+        header, separator, rows = _find_header(name, columns)
+        lines, cells = _cells(rows, header, separator, name.shown, whole_rows)
+    except (OSError, EOFError, zipfile.BadZipFile, KeyError) as error:
         raise DataError(f"{name.shown} cannot be read as a table: {reason(error)}.") from error
     keys = [_key(header.titles[k]) for k in header.columns]
     degrees = bool(re.fullmatch(_LON, keys[0]) and re.fullmatch(_LAT, keys[-1]))
@@ -193,4 +243,9 @@ def read_table(name: Name, x: str | None, y: str | None) -> tuple[Array, bool]:
             f"{name.shown}: skipped {absent.sum():,} row(s) without coordinates, "
             f"the first on line {lines[absent.argmax()]}."
         )
-    return shapes[~absent], degrees
+    table = None if whole_rows is None else _attributes(header, whole_rows)[~absent]
+    crs = _crs_beside(name)
+    # Headings that say longitude win over the .prj of a Shapefile with the same stem.
+    return Table(
+        shapes[~absent], degrees, table, None if degrees and crs and crs.is_projected else crs
+    )

@@ -12,13 +12,14 @@ from binmap_geo.runners.threads import Runner, unchanged
 from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.maps import upwards
 from binmap_geo.search.regions import Region
-from binmap_geo.search.shapes.shape import Site, SolidShape
+from binmap_geo.search.shapes.shape import Site
+from binmap_geo.search.shapes.square import Square
 
 
 class Patterns:
     """Picks sites of a shape that hold a pattern. Each pick costs a pass over the region."""
 
-    def __init__(self, shape: SolidShape, pattern: Pattern, runner: Runner) -> None:
+    def __init__(self, shape: Square, pattern: Pattern, runner: Runner) -> None:
         self._shape, self._pattern, self._runner = shape, pattern, runner
         self._suitable = Bitmap(runner.recipe.window)  # It fills as `usable` is read.
         self.usable = Region(runner.recipe.window, self._usable_strips)
@@ -33,7 +34,7 @@ class Patterns:
     def _best(self, strips: Iterable[tuple[int, Array]], window: Window) -> Site | None:
         best: Found | None = None
         for table in side_tables(strips, window.cols, self._pattern):
-            found = best_in_table(table, self._pattern)
+            found = best_in_table(table, self._shape.gauge)
             if found and best_of([best, found]) is found:
                 best, corner = found, table.states[found.window.row - table.top, found.window.col]
         if best is None or not self._shape.allows(place := best.window.moved(0, window.col)):

@@ -22,7 +22,8 @@ class Rectangle(SolidShape):
     ) -> None:
         super().__init__(recipe, selection)
         self.metric, self.turned = recipe.metric, turned
-        self.limits = _limits(recipe, selection, _reachable(aspect, recipe))
+        low, high = _reachable(aspect, recipe)
+        self.limits = size_limits(recipe, selection, Limits(min_aspect=low, max_aspect=high))
 
     def scan(self, strips: Iterable[Array], top: int, above: Array) -> Found | None:
         return scan_rectangles(strips, top, above, self.metric, self.limits)
@@ -38,9 +39,8 @@ def _reachable(aspect: tuple[float, float], recipe: Recipe) -> tuple[float, floa
     return max(1.0, low / 1.01), high * 1.01
 
 
-def _limits(recipe: Recipe, selection: Selection, aspect: tuple[float, float]) -> Limits:
+def size_limits(recipe: Recipe, selection: Selection, limits: Limits) -> Limits:
     """Where all cells are alike, limits become whole numbers of cells."""
-    limits = Limits(min_aspect=aspect[0], max_aspect=aspect[1])
     for amount in filter(None, (selection.min_side, selection.min_area)):
         metric, is_side = recipe.grid.metric_for(amount), amount is selection.min_side
         if metric.uniform and is_side:

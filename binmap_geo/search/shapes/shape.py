@@ -11,7 +11,8 @@ from binmap_geo.core.bands import Band
 from binmap_geo.core.cells import Found, Window, counter_type
 from binmap_geo.core.jit import Array
 from binmap_geo.core.spacing import spread
-from binmap_geo.core.spans import block_spans
+from binmap_geo.core.spans import block_spans, bounding_window
+from binmap_geo.geo.seam import with_other_turns
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.units import Amount
 
@@ -53,8 +54,7 @@ class Shape:
 
     def __init__(self, recipe: Recipe) -> None:
         # It does not keep the recipe, because it travels to Dask's workers with each task.
-        self.grid, self.corner = recipe.grid, recipe.corner
-        self.planar = not (recipe.cells or recipe.grid.on_ellipsoid)
+        self.grid, self._turned_by = recipe.grid, recipe.turned_by
 
     def spans(self, window: Window) -> Array:
         return block_spans(window)
@@ -68,8 +68,8 @@ class Shape:
         x = np.array([col, col, col + cols, col + cols])
         y = np.array([row, row + rows, row + rows, row])
         return {
-            "row": row - self.corner[0],
-            "col": col - self.corner[1],
+            "row": row,
+            "col": (col + self._turned_by) % self.grid.cols,
             "rows": rows,
             "cols": cols,
             "width_m": np.where(turned, height, width),
@@ -96,6 +96,7 @@ class SolidShape(Shape, ABC):
 
     def __init__(self, recipe: Recipe, selection: Selection) -> None:
         super().__init__(recipe)
+        self._scale = recipe.scale
         self.selection, self.counter = selection, counter_type(recipe.window.rows)
 
     @abstractmethod
@@ -107,7 +108,7 @@ class SolidShape(Shape, ABC):
         return self.scan([band.cells()], band.window.row, band.above)
 
     def allows(self, window: Window) -> bool:
-        """Whether a site is large enough. If the best is not, no other is."""
+        """A last check of the best site. The scan must heed the limits itself."""
         return True
 
     def site(self, window: Window) -> Site:
@@ -116,4 +117,8 @@ class SolidShape(Shape, ABC):
     def with_spacing(self, spans: Array) -> Array:
         """The spans that a site denies to later ones."""
         gap = self.selection.spacing
-        return spread(spans, self.grid.metric_for(gap), gap.value) if gap else spans
+        if not gap:
+            return spans
+        distance = self._scale.widened(gap, bounding_window(spans))
+        spans = spread(spans, self.grid.metric_for(gap), distance)
+        return with_other_turns(spans, self.grid.period, self.grid.cols)

@@ -11,9 +11,9 @@
       <text-style fieldName="$label" isExpression="1" fontSize="9" textColor="0,0,0,255">
         <text-buffer bufferDraw="1" bufferSize="0.8" bufferColor="255,255,255,255"/>
       </text-style>
-      <placement placement="1" centroidWhole="0" centroidInside="1"/>
+      <placement placement="$placement" centroidWhole="0" centroidInside="1"/>
       <rendering drawLabels="1" obstacle="0"/>
     </settings>
   </labeling>
-  <layerGeometryType>2</layerGeometryType>
+  <layerGeometryType>$kind</layerGeometryType>
 </qgis>

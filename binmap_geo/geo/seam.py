@@ -1,0 +1,102 @@
+"""The seam, where longitudes start again, and the poles, where they all meet.
+
+A `period` is one turn round the Earth, in columns or in x. It is 0 where there is no such thing.
+"""
+
+import math
+
+import numpy as np
+import shapely
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+
+_SAME = 1e-9  # Of a turn: longitudes this close are on one meridian.
+
+
+def shortest(steps: Array, period: float) -> Array:
+    """Differences in longitude, taken the short way round."""
+    return np.asarray(steps - np.round(steps / period) * period) if period else steps
+
+
+def with_other_turns(spans: Array, period: float, cols: int) -> Array:
+    """Spans, and those parts of them that run off one side of a grid and onto the other."""
+    turn = math.floor(period + 1e-6)  # Rounding down brings them nearer, which is the safe side.
+    if not turn or (spans[:, 1].min() + turn >= cols and spans[:, 2].max() - turn <= 0):
+        return spans
+    return np.concatenate([spans + np.array([0, shift, shift]) for shift in (0, -turn, turn)])
+
+
+def together(shapes: Array, period: float) -> Array:
+    """Shapes with their parts moved by a turn, if that brings them much closer together."""
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    west, _, east, _ = shapely.bounds(parts[~shapely.is_empty(parts)]).T
+    if not period or len(west) < 2:
+        return shapes
+    order = np.argsort(west)
+    gaps = west[order][1:] - np.maximum.accumulate(east[order])[:-1]
+    if gaps.max() <= period - (east.max() - west.min()) + period / 10:
+        return shapes
+    moved = shapely.bounds(parts)[:, 0] < west[order][gaps.argmax() + 1]
+    parts[moved] = shapely.transform(parts[moved], lambda xy: xy + np.array([period, 0]))
+    shapes = shapes.copy()
+    for owner in np.unique(owners[moved]):
+        shapes[owner] = shapely.union_all(parts[owners == owner])
+    return shapes
+
+
+def noded_at_seam(shapes: Array, period: float) -> tuple[Array, Array]:
+    """Shapes whose two sides of the seam have the same vertices, and which those shapes are."""
+    west, _, east, _ = shapely.bounds(shapes).T
+    parted = (abs(east - west - period) <= period * _SAME) & (period > 0)
+    shapes = shapes.copy()
+    for k in np.flatnonzero(parted):
+        x, y = shapely.get_coordinates(shapes[k]).T
+        on_seam = np.unique(y[np.minimum(x - west[k], east[k] - x) <= period * _SAME])
+        nodes = np.column_stack([np.repeat([west[k], east[k]], len(on_seam)), np.tile(on_seam, 2)])
+        shapes[k] = shapely.snap(shapes[k], shapely.multipoints(nodes), period * _SAME)
+    return shapes, parted
+
+
+def closed_up(segments: Array, owners: Array) -> tuple[Array, Array]:
+    """Segments that meet exactly across the seam, and which of them bound their shape.
+
+    The two sides of the seam cancel, and a pole is no edge.
+    """
+    points = segments.reshape(-1, 2).copy()
+    keys = np.column_stack([np.repeat(owners, 2), np.round(points * 1e4 + 0.123)])
+    _, first, vertex = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    ends = vertex.reshape(-1, 2)
+    same = np.unique(np.sort(ends), axis=0, return_inverse=True)[1].ravel()
+    real = np.bincount(same, np.sign(ends[:, 1] - ends[:, 0]))[same] != 0
+    on_seam = np.isin(ends.ravel(), ends[~real])
+    points[on_seam] = points[first[ends.ravel()[on_seam]]]
+    return points.reshape(-1, 4), real
+
+
+def round_the_pole(
+    segments: Array, path: Array, is_ring: Array, period: float, pole: float
+) -> tuple[Array, Array]:
+    """A ring round a pole ends a turn from where it began. Close it along the row `pole`."""
+    travel = np.bincount(path, segments[:, 2] - segments[:, 0], len(is_ring))
+    for k in np.flatnonzero((abs(travel) > period / 2) & is_ring):
+        own = segments[path == k]
+        corners = np.array([own[-1, 2:], (own[-1, 2], pole), (own[0, 0], pole), own[0, :2]])
+        segments = np.concatenate([segments, np.hstack([corners[:-1], corners[1:]])])
+        path = np.append(path, [k] * 3)
+    return segments, path
+
+
+def every_turn(segments: Array, path: Array, period: float, reach: Window) -> tuple[Array, Array]:
+    """Each path at every whole turn east or west that brings it into reach."""
+    west, east = np.full((2, path.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(west, path, segments[:, ::2].min(axis=1))
+    np.maximum.at(east, path, segments[:, ::2].max(axis=1))
+    first = np.ceil((reach.col - 1 - east[path]) / period)
+    copies = np.floor((reach.right + 1 - west[path]) / period) - first + 1
+    moved = [
+        (segments + np.outer(first + k, [period, 0, period, 0]))[copies > k]
+        for k in range(max(int(copies.max()), 1))
+    ]
+    paths = [path[copies > k] for k in range(len(moved))]
+    return np.concatenate(moved), np.concatenate(paths)

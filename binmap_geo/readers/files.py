@@ -1,0 +1,72 @@
+"""Files wherever GDAL finds them: on disk, in an archive, or at a URL."""
+
+import gzip
+import io
+import os
+import re
+import urllib.request
+import zipfile
+from contextlib import suppress
+from typing import IO
+
+_ARCHIVE = re.compile(r"/vsizip/(?:\{(.*)\}|(.*?\.zip))/(.*)", re.I)
+
+
+def gdal_path(text: str) -> str:
+    """With GDAL's own prefix in place of a URL's scheme."""
+    if match := re.fullmatch(r"zip(?:\+file)?://(.*?)(?:!/?(.*))?", text):
+        return "/".join(filter(None, [os.path.abspath(match[1]), match[2]]))
+    if match := re.fullmatch(r"zip\+(\w+://.*?)(?:!/?(.*))?", text):
+        return "/".join(filter(None, [gdal_path(match[1]), match[2]]))
+    if match := re.match(r"(s3|gs|az)://", text):
+        return f"/vsi{match[1]}/{text[match.end() :]}"
+    return f"/vsicurl/{text}" if re.match(r"(?i)(https?|ftp)://", text) else text
+
+
+def is_local(path: str) -> bool:
+    return not re.match(r"/vsi|[\w+]{2,}:", path)
+
+
+def _split_query(path: str) -> tuple[str, str]:
+    if not path.startswith("/vsicurl/"):
+        return path, ""
+    start, mark, query = path.partition("?")
+    return start, mark + query
+
+
+def extension(path: str) -> str:
+    """In lower case, of what is inside any `.gz`."""
+    return os.path.splitext(_split_query(path)[0].lower().removesuffix(".gz"))[1]
+
+
+def open_bytes(path: str) -> IO[bytes]:
+    """For what GDAL does not read for us. It raises OSError if there is no such file."""
+    if match := _ARCHIVE.fullmatch(path):
+        archive = match[1] or match[2]
+        if is_local(archive):
+            whole: IO[bytes] | str = archive
+        else:
+            with open_bytes(archive) as remote:
+                whole = io.BytesIO(remote.read())
+        with zipfile.ZipFile(whole) as packed:
+            if match[3] not in packed.namelist():
+                raise FileNotFoundError(f"the archive has no {match[3]}")
+            return packed.open(match[3])
+    if path.startswith("/vsigzip/"):
+        inner = path.removeprefix("/vsigzip/")
+        return gzip.open(inner if is_local(inner) else open_bytes(inner))  # type: ignore[return-value]
+    if re.match(r"(?i)/vsicurl/(https?|ftp)://", path):
+        return urllib.request.urlopen(path.removeprefix("/vsicurl/"), timeout=60)  # type: ignore[no-any-return,unused-ignore]
+    if not is_local(path):
+        raise OSError("only files, archives and URLs can be read this way")
+    return open(path, "rb")
+
+
+def side_file(path: str, ending: str, keep_extension: bool = False) -> tuple[str, bytes] | None:
+    """The file beside this one that has the same stem, in either letter case, and its content."""
+    start, query = _split_query(path)
+    stem = start if keep_extension else os.path.splitext(start)[0]
+    for name in (stem + ending + query, stem + ending.upper() + query):
+        with suppress(OSError), open_bytes(name) as file:
+            return name, file.read()
+    return None
