@@ -7,6 +7,7 @@ import commands
 import dense
 import mosaic
 import peers
+import study
 from measure import BINMAP, WORK, duration, once
 
 
@@ -24,6 +25,7 @@ GROUPS = {
     "aims": peers.aims,
     "commands": commands.main,
     "dense": dense.main,
+    "study": study.main,
     "scaling": commands.scaling,
     "first": first_run,
     "mosaic": mosaic.main,

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from binmap_geo.api.depth import nesting_depth
     from binmap_geo.api.empty import largest_empty_rectangles
     from binmap_geo.api.fit import fit_footprints
-    from binmap_geo.api.info import raster_info
-    from binmap_geo.api.mask import read_mask, write_mask
+    from binmap_geo.api.info import layer_info, raster_info
+    from binmap_geo.api.mask import read_mask, write_mask, zone_shares
     from binmap_geo.api.perimeter import best_perimeter
     from binmap_geo.api.plot import plot
     from binmap_geo.api.shapes import largest_diamonds, largest_rectangles, largest_squares
@@ -30,6 +30,8 @@ _HOMES = {
     "largest_empty_rectangles": "api.empty",
     "largest_rectangles": "api.shapes",
     "largest_squares": "api.shapes",
+    "layer_info": "api.info",
+    "zone_shares": "api.mask",
     "nesting_depth": "api.depth",
     "plot": "api.plot",
     "raster_info": "api.info",
@@ -53,12 +55,14 @@ __all__ = [
     "largest_empty_rectangles",
     "largest_rectangles",
     "largest_squares",
+    "layer_info",
     "nesting_depth",
     "plot",
     "raster_info",
     "read_mask",
     "write_mask",
     "write_sites",
+    "zone_shares",
 ]
 
 

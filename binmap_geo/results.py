@@ -23,7 +23,18 @@ if TYPE_CHECKING:
 MAX_FEATURES = 1_000_000
 
 Json: TypeAlias = "str | float | bool | list[Json] | dict[str, Json] | None"
-RuleKind = Literal["data", "where", "fill holes", "no data", "and", "avoid", "within", "setback"]
+RuleKind = Literal[
+    "data",
+    "where",
+    "fill holes",
+    "no data",
+    "and",
+    "avoid",
+    "near",
+    "within",
+    "setback",
+    "min patch",
+]
 
 ORIGIN = "binmap"  # The key of our record in a frame's `attrs`.
 
@@ -61,6 +72,8 @@ def plain_options(options: Mapping[str, object]) -> dict[str, Json]:
 
 
 def _plain(value: object, most: float = 100) -> Json:
+    if hasattr(value, "place"):  # A named rule of a criteria file.
+        return _plain(getattr(value, "value", None))
     if isinstance(value, np.generic):
         return _plain(value.item())
     if isinstance(value, list | tuple) and len(value) <= most:
@@ -171,3 +184,8 @@ class Answer(Generic[Value]):
     origin: Origin
     report: Report | PointsReport
     split: Split | None = None
+
+
+def records(sites: "GeoDataFrame") -> list[dict[str, Json]]:
+    fields = sites.drop(columns="geometry").replace([float("inf"), float("-inf")], None)
+    return list(fields.astype(object).where(fields.notna(), None).to_dict("records"))

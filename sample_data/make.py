@@ -126,6 +126,25 @@ def write_image(folder: Path, cover: np.ndarray) -> None:
     write_raster(folder / "image.tif", bands, crs=CRS, transform=grid, nodata=0, photometric="rgb")
 
 
+def write_heights(folder: Path) -> None:
+    """Low hills that fall towards the lake, on 30 m cells that reach beyond the land use."""
+    grid = Affine(30, 0, WEST - 90, 0, -30, SOUTH + HEIGHT + 90)
+    x, y = np.meshgrid(np.arange(273) * 30.0 - 75, HEIGHT + 75 - np.arange(206) * 30.0)
+    hills = [
+        (6900, 5300, 1100, 120),
+        (900, 1900, 900, 95),
+        (3900, 3300, 520, 42),
+        (7700, 600, 700, 60),
+    ]
+    heights = (
+        70 + 0.004 * np.hypot(x - LAKE[0], y - LAKE[1]) + 3 * np.sin(x / 410) * np.cos(y / 330)
+    )
+    for east, north, width, height in hills:
+        heights += height * np.exp(-((x - east) ** 2 + (y - north) ** 2) / width**2)
+    stored = heights.round(1).astype("float32")[None]
+    write_raster(folder / "dem.tif", stored, crs=CRS, transform=grid)
+
+
 def write_layer(path: Path, shapes: list[shapely.Geometry], crs: str, **columns: object) -> None:
     path.unlink(missing_ok=True)
     frame = geopandas.GeoDataFrame(columns, geometry=placed(shapes), crs=CRS).to_crs(crs)
@@ -157,7 +176,9 @@ def main(folder: Path) -> None:
     write_pollution(folder, shapely.union_all(roads))
     write_image(folder, cover)
     names = ["East Road", "West Road", "North Road", "South Road", "Mill Lane"]
-    write_layer(folder / "roads.gpkg", roads, "EPSG:4326", name=names)
+    types = ["motorway", "primary", "primary", "primary", "track"]
+    write_heights(folder)
+    write_layer(folder / "roads.gpkg", roads, "EPSG:4326", name=names, type=types)
     parcels = [plot for plot in plots if plot.area > 2e4 and not plot.intersects(lake | towns[0])]
     numbers = [f"P{k + 1:03}" for k in range(len(parcels))]
     write_layer(folder / "parcels.gpkg", parcels, CRS, parcel=numbers)

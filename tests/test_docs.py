@@ -67,7 +67,7 @@ def test_help_describes_each_parameter_and_has_an_example_that_runs(
 
 def test_the_sample_data_is_what_its_script_makes(tmp_path):
     subprocess.run([sys.executable, SAMPLES / "make.py", tmp_path], check=True)
-    for name in ("landuse.tif", "no2.tif", "image.tif"):
+    for name in ("landuse.tif", "no2.tif", "image.tif", "dem.tif"):
         with rasterio.open(tmp_path / name) as made, rasterio.open(SAMPLES / name) as kept:
             assert (made.read() == kept.read()).mean() > 0.999
     made, kept = (geopandas.read_file(folder / "parcels.gpkg") for folder in (tmp_path, SAMPLES))

@@ -6,10 +6,12 @@ After adding one, record it: python tests/test_promises.py
 import inspect
 import json
 import shutil
+import tempfile
 from pathlib import Path
 
 import geopandas
 import rasterio
+import shapely
 from helpers import LANDUSE, SAMPLES
 
 import binmap_geo as bg
@@ -17,6 +19,12 @@ from binmap_geo.cli import binmap
 from binmap_geo.options.dialogs import algorithms
 
 RECORD = Path(__file__).with_name("promised.json")
+
+
+def written_land(mask):
+    with tempfile.TemporaryDirectory() as folder:
+        bg.write_mask(mask, f"{folder}/a.gpkg")
+        return geopandas.read_file(f"{folder}/a.gpkg", layer="suitable")
 
 
 def layers():
@@ -31,6 +39,8 @@ def layers():
         "placements": bg.fit_footprints(mask, size="200x100m"),
         "perimeters": bg.best_perimeter(bg.read_mask(LANDUSE, res=100), baseline=2.5),
         "empty_rectangles": bg.largest_empty_rectangles(SAMPLES / "sensors.csv"),
+        "zones": bg.zone_shares(mask, shapely.box(521e3, 5761e3, 522e3, 5762e3)),
+        "suitable": written_land(mask),
         "components": bg.nesting_depth(mask, components=True).components,
     }
 

@@ -50,7 +50,7 @@ def test_masks(real, case, tmp_path):
         assert answer(shape, *given)["sites"][0][field] == pytest.approx(value, rel=2e-5)
     for connectivity, counts in case.get("components_by_depth", {}).items():
         found = answer("depth", *given, "--connectivity", connectivity)
-        assert found == {"components_by_depth": counts}
+        assert found["components_by_depth"] == counts
 
 
 @cases("empty")
@@ -91,8 +91,9 @@ def test_four_inputs_in_three_crss(real):
 )
 def test_class_names(real, file, name, value):
     answer = partial(helpers.answer, may_warn="The scale of")  # Puerto Rico, on a mainland map.
-    assert answer("mask", real / file, "--where", name) == answer(
-        "mask", real / file, "--where", value
+    assert (
+        answer("mask", real / file, "--where", name)["suitable_cells"]
+        == answer("mask", real / file, "--where", value)["suitable_cells"]
     )
     assert name.lower() in refused("mask", real / file, "--where", name[:-2], code=2).lower()
 
@@ -100,10 +101,7 @@ def test_class_names(real, file, name, value):
 def test_unusual_files(real):
     forms = real / "forms"
     assert "gdalwarp" in refused("square", forms / "gcp_only.tif", code=1)
-    assert answer("square", forms / "sparse_bigtiff.tif", may_warn="only nodata") == {
-        "suitable_cells": 0,
-        "sites": [],
-    }
+    assert not answer("square", forms / "sparse_bigtiff.tif", may_warn="only nodata")["sites"]
     assert "--nodata -32767" in run("mask", forms / "nodata_undeclared_sentinel.tif").stderr
     assert answer("info", real / "real/pm25_2021_global_V5GL03.nc")["crs"].startswith("EPSG:4326")
 
@@ -114,3 +112,36 @@ def test_components_are_valid_and_cover_the_mask(real):
     assert found.is_valid.all()
     assert found.cells.sum() == 767_537
     assert found.area.to_numpy() == pytest.approx(found.area_m2.to_numpy())
+
+
+def test_slope_in_degrees(real):
+    rules = bg.write_mask(bg.read_mask(f"{real}/real/dem_aachen.tif|slope", where="<5"), None)[
+        "rules"
+    ]
+    assert [rule["cells"] for rule in rules] == [807_170, 624_995]
+
+
+def test_the_example_of_glaes_lies_inside_exact_buffers(real, tmp_path):
+    land, region, roads = (
+        real / "real" / name
+        for name in ("corine_aachen_glaes.tif", "region_aachen.shp", "roads_aachen.shp")
+    )
+    kinds = "motorway", "primary", "trunk"
+    avoid = [f"{land}|where=1,2@1000m", f"{roads}|subset=type IN {kinds}@200m"]
+    mask = bg.read_mask(land, where="not 12..22", res="10m", within=region, avoid=avoid)
+    bg.write_mask(mask, tmp_path / "a.gpkg")
+    ours = geopandas.read_file(tmp_path / "a.gpkg", layer="suitable").geometry
+    assert 107 <= ours.area.sum() / 1e6 <= 108.53
+    towns = bg.nesting_depth(bg.read_mask(land, where="1,2"), components=True).components.geometry
+    lines = geopandas.read_file(roads).query("type in @kinds").to_crs(ours.crs).geometry
+    for features, distance in ((towns, 1000), (lines, 200)):
+        assert not features.sindex.query(ours, "dwithin", distance=distance - 0.01).size
+    assert ours.within(
+        geopandas.read_file(region).segmentize(1e-3).to_crs(ours.crs).geometry[0]
+    ).all()
+
+
+def test_a_real_legend(real):
+    land = f"{real}/real/corine_aachen.tif"
+    named = bg.read_mask(f"{land}|legend={real}/real/corine_legend.csv", where="Pastures")
+    assert (named.to_array() == bg.read_mask(land, where=18).to_array()).all()

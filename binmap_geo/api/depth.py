@@ -101,5 +101,5 @@ def nesting_depth(given: Nesting) -> Answer[Depth]:
             write_raster(levels.raster(), path, origin, runner.threads)
         report = summarise(runner)
     if features and file:
-        write_features(features, file, given.layer, given.overwrite, origin)
+        write_features(features, file, given.layer, given.overwrite, origin, given.command.layer)
     return Answer(Depth(nesting.by_depth, features, origin, recipe, eight), origin, report)

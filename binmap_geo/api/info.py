@@ -1,8 +1,13 @@
 """What a file holds."""
 
 from binmap_geo.api.public import public
+from binmap_geo.geo.crs import Fallback, parse_crs
+from binmap_geo.mask.criteria_file import is_criteria_file, read_criteria
 from binmap_geo.options.commands import Info
+from binmap_geo.options.criteria import Criteria
+from binmap_geo.options.inputs import CrsLike, LayerLike
 from binmap_geo.readers.rasters.info import describe
+from binmap_geo.readers.vectors.info import describe_layers
 from binmap_geo.results import Json
 
 
@@ -20,4 +25,34 @@ def raster_info(given: Info) -> dict[str, Json]:
     >>> [entry["cells"] for entry in raster_info([[3, 3, 7]])["classes"]]
     [2, 1]
     """
+    if is_criteria_file(given.source):  # Its first raster.
+        own, _ = read_criteria(
+            Criteria(given.source, bidx=given.bidx, nodata=given.nodata, src_crs=given.src_crs)
+        )
+        given = Info(own.source, bidx=own.bidx, nodata=own.nodata, src_crs=own.src_crs)
     return describe(given)
+
+
+def layer_info(source: LayerLike, *, src_crs: "CrsLike | None" = None) -> dict[str, Json]:
+    """A vector file's layers, with their extent, fields and commonest values.
+
+    Parameters
+    ----------
+    source : LayerLike
+        A file, perhaps with `|layername=` or `|subset=`, or a GeoDataFrame.
+    src_crs : CrsLike, optional
+        Its CRS, if it has none.
+
+    Returns
+    -------
+    dict
+        `layers` holds each one's `features`, `geometry`, `crs`, `bounds` and `fields`.
+
+    Examples
+    --------
+    >>> import geopandas, shapely
+    >>> roads = geopandas.GeoDataFrame({"type": ["track"]}, geometry=[shapely.Point(9, 52)])
+    >>> layer_info(roads)["layers"][0]["fields"][0]["values"]
+    [{'value': 'track', 'features': 1}]
+    """
+    return describe_layers(source, Fallback(parse_crs(src_crs, "--src-crs")))

@@ -1,20 +1,34 @@
 """The mask itself, as a GeoTIFF."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
 from binmap_geo.core.cells import BARRED, NODATA, Window
 from binmap_geo.core.jit import Array
+from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.mask import Mask
-from binmap_geo.options.commands import WriteMask
+from binmap_geo.options.commands import WriteMask, ZoneShares
 from binmap_geo.options.criteria import Criteria
-from binmap_geo.results import Answer, Json, Raster
+from binmap_geo.results import Answer, Features, Json, Origin, Raster, records
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
+from binmap_geo.search.land import land_polygons, zone_table
+from binmap_geo.search.regions import read_zones
 from binmap_geo.search.summary import summarise
+from binmap_geo.writers.files import check_file, output_path
 from binmap_geo.writers.geotiff import check_raster, write_raster
+from binmap_geo.writers.table import write_table
+from binmap_geo.writers.vector import DRIVERS, check_vector, write_features
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+_RASTERS = (".tif", ".tiff")
 
 
 @public(Criteria)
@@ -22,8 +36,8 @@ def read_mask(given: Criteria) -> Mask:
     """Describe which cells are suitable. Options are checked now; cells are read by searches.
 
     `source` is a path, an open dataset, a DataArray, an array (with `transform` and `src_crs`),
-    or polygons (with `res`). `and_` takes (raster, rule) pairs. `avoid` takes "FILE@DIST" or
-    (layer, distance). Each takes one item or a list.
+    polygons (with `res`), or a criteria file. `and_` takes (raster, rule) pairs. `avoid` and
+    `near` take "FILE@DIST" or (layer, distance). Each takes one item or a list.
 
     Returns
     -------
@@ -47,6 +61,20 @@ def mask_raster(runner: Runner) -> Raster:
     return Raster("mask", recipe.grid, recipe.window, np.dtype("uint8"), NODATA, strips)
 
 
+def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:
+    tables = [] if given.per_zone is None else [".csv"]
+    path = None if given.path is None else output_path(given.path, [*_RASTERS, *DRIVERS, *tables])
+    if path and path.suffix.lower() in DRIVERS:
+        return check_vector(path, given.layer, layer, given.overwrite, origin.inputs)
+    if given.layer is not None:
+        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+    if path and path.suffix.lower() in _RASTERS:
+        return check_raster(path, given.overwrite, origin.inputs)
+    if path:
+        check_file(path, given.overwrite, origin.inputs)
+    return path
+
+
 @public(WriteMask)
 def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
     """Write the mask to `path`, or with None only count.
@@ -54,7 +82,8 @@ def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
     Returns
     -------
     dict
-        `suitable_cells`, and in `rules` how much land each rule left.
+        `suitable_cells`, and in `rules` how much land each rule left. With `per_zone`, also
+        `zones`, as from `zone_shares`.
 
     Examples
     --------
@@ -62,9 +91,41 @@ def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
     1
     """
     recipe, origin = recipe_of(given.mask), origin_of(given)
-    path = None if given.path is None else check_raster(given.path, given.overwrite, recipe.files)
+    zones = None if given.per_zone is None else read_zones(given.per_zone, recipe)
+    default = "zones" if zones else "suitable"
+    path = _checked(given, default, origin)
+    suffix, table = path and path.suffix.lower(), None
     with running(recipe, given.threads, given.scheduler) as runner:
-        if path:
+        if zones:
+            table = zone_table(runner, zones)
+        if path and suffix in _RASTERS:
             write_raster(mask_raster(runner), path, origin, runner.threads)
+        elif path and table is not None and suffix == ".csv":
+            write_table(table.drop(columns="geometry"), path)
+        elif path:
+            features = land_polygons(runner) if table is None else Features.of(table)
+            write_features(features, path, given.layer, given.overwrite, origin, default)
         report = summarise(runner)
-    return Answer(report.as_dict(), origin, report)
+    shares: dict[str, Json] = {} if table is None else {"zones": list(records(table))}
+    return Answer(report.as_dict() | shares, origin, report)
+
+
+@public(ZoneShares)
+def zone_shares(given: ZoneShares) -> Answer["GeoDataFrame"]:
+    """How much of each zone is suitable. A cell counts by the part of it that lies in the zone.
+
+    Returns
+    -------
+    GeoDataFrame
+        The zones in the working CRS: `zone`, their attributes, `suitable_m2` and `share`.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> zone_shares(read_mask([[1, 0, 0, 0]], cells=True), shapely.box(0, 0, 2, 1)).share.tolist()
+    [0.5]
+    """
+    recipe, origin = recipe_of(given.mask), origin_of(given)
+    zones = read_zones(given.per_zone, recipe)
+    with running(recipe, given.threads, given.scheduler) as runner:
+        return Answer(origin.record_in(zone_table(runner, zones)), origin, summarise(runner))

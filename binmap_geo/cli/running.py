@@ -6,13 +6,15 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 import binmap_geo as bg
-from binmap_geo.api.common import input_files
-from binmap_geo.cli import text
+from binmap_geo.api.common import input_files, refuse_with
+from binmap_geo.cli import reports, text
 from binmap_geo.errors import OptionError
 from binmap_geo.options.commands import Info, Nesting, WriteMask, on_the_command_line
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, SiteFiles
+from binmap_geo.readers.rasters.datasets import NotARaster
+from binmap_geo.readers.rasters.sources import layer_instead
 from binmap_geo.writers.preview import check_preview, save
 from binmap_geo.writers.vector import check_vector
 
@@ -35,12 +37,21 @@ def _check_sites_file(files: SiteFiles, layer: str, inputs: list[str]) -> None:
         raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
 
 
+def _info(given: Info, as_json: bool) -> list[str]:
+    try:
+        found, show = bg.raster_info(**vars(given)), reports.raster_report
+    except NotARaster as error:
+        with layer_instead(given.source, error):
+            found, show = bg.layer_info(given.source, src_crs=given.src_crs), reports.layer_report
+        refuse_with("a vector file", "it has no bands", bidx=given.bidx, nodata=given.nodata)
+    return text.json_lines(found) if as_json else show(found)
+
+
 def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[str]:
     """`values` holds the options that were given, by keyword."""
     search = inspect.unwrap(getattr(bg, options.command.function))
     if options is Info:
-        found = search(_part(Info, values))
-        return text.json_lines(found) if as_json else text.raster_report(found)
+        return _info(_part(Info, values), as_json)
     for option in Criteria.declared():
         if option.repeats and option.keyword in values:
             values[option.keyword] = list(values[option.keyword])

@@ -22,7 +22,7 @@ def _unbroken(points: Array) -> bool:
     return True
 
 
-def _box_around(box: Bounds, source: CRS, target: CRS) -> Bounds | None:
+def box_around(box: Bounds, source: CRS, target: CRS) -> Bounds | None:
     """A box in the target CRS that surely holds this one, if there is such a thing."""
     convert = transformer(source, target)
     x, y = np.meshgrid(np.linspace(box[0], box[2], 33), np.linspace(box[1], box[3], 33))
@@ -49,7 +49,7 @@ def near_grid(layer: Layer, grid: Grid, reach: Window) -> Array:
     """The shapes cut to a box round `reach`. Far ones may have no place in the working CRS."""
     box: Bounds | None = grid.bounds(reach)
     if box and layer.crs and grid.crs and not same_crs(layer.crs, grid.crs):
-        box = _box_around(box, grid.crs, layer.crs)
+        box = box_around(box, grid.crs, layer.crs)
     if box is None:
         return layer.shapes
     west, south, east, north = box
@@ -87,7 +87,7 @@ def without_antipode(shapes: Array, crs: CRS, working: CRS) -> Array:
     turn = full_turn(crs)
     x, y = _centre(working, "Longitude", turn) + turn / 2, -_centre(working, "Latitude", turn)
     holes = shapely.buffer(
-        shapely.points([(x + k * turn, y) for k in range(-2, 2)]), turn / 36e3, 2
+        shapely.points([(x + k * turn, y) for k in range(-2, 2)]), turn / 36e3, quad_segs=2
     )
     return np.asarray(shapely.difference(shapes, shapely.multipolygons(holes)))
 

@@ -1,7 +1,7 @@
 """How far a projection's metres are from metres on the ground."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -109,12 +109,19 @@ class Scale:
         scale = self._greatest(self._reached(distance, window))
         return distance.value * (math.ceil(scale * 100) / 100 if scale > 1 + SCALE_LIMIT else 1)
 
-    def widened_at(self, distance: Amount, points: Array) -> Array:
-        """The same for all within a tile's side of each (column, row)."""
+    def narrowed(self, distance: Amount, window: Window) -> float:
+        """A distance on the map that is at most this one on the ground, anywhere in a window."""
+        if not self.distorts or distance.in_cells:
+            return distance.value
+        scales = self._round(self._reached(distance, window), 1)
+        scale = float(np.fmin.reduce(scales, axis=None, initial=1))
+        return distance.value * (scale if scale < 1 - SCALE_LIMIT else 1)
+
+    def at(self, points: Array, measure: Callable[[Window], float]) -> Array:
+        """What `measure` gives for all within a tile's side of each (column, row)."""
         if not self.distorts:
-            return np.full(len(points), distance.value)
+            return np.full(len(points), measure(Window(0, 0, 1, 1)))
         side = self._side
         tiles, index = np.unique(points // side, axis=0, return_inverse=True)
         windows = [Window(int(i) * side, int(j) * side, side, side) for j, i in tiles]
-        widened = [self.widened(distance, window.grown(side, side)) for window in windows]
-        return np.array(widened)[index.ravel()]
+        return np.array([measure(window.grown(side, side)) for window in windows])[index.ravel()]

@@ -1,15 +1,17 @@
 """From criteria to a recipe."""
 
+import os
 from dataclasses import replace
 from importlib import import_module
 
-from binmap_geo.errors import DataError, OptionError, warn
+from binmap_geo.errors import BinmapError, DataError, OptionError, warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import x_period
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.seam import together
 from binmap_geo.geo.working import working_grid
+from binmap_geo.mask.criteria_file import Named, is_criteria_file, listed, read_criteria
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
@@ -18,10 +20,10 @@ from binmap_geo.mask.rules.where import Where
 from binmap_geo.mask.rules.within import Inside
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.criteria import Criteria
-from binmap_geo.readers.archives import Several
+from binmap_geo.options.declare import Option
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
-from binmap_geo.readers.rasters.sources import open_band
+from binmap_geo.readers.rasters.sources import layer_instead, open_band
 from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import plain_options
 
@@ -36,12 +38,8 @@ def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
         try:
             return open_band(given.source, given.bidx, fallback, given.transform, given.nodata)
         except NotARaster as error:
-            try:
+            with layer_instead(given.source, error):
                 layer = read_layer(given.source, fallback)
-            except Several:
-                raise
-            except (DataError, OptionError):
-                raise error from None
     layer = polygons_only(layer, "A layer in place of a raster")
     if given.res is None:
         raise OptionError(f"{layer.name} holds polygons. Give a cell size, such as --res 5m.")
@@ -50,11 +48,16 @@ def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
     return layer._replace(shapes=together(layer.shapes, x_period(layer.crs)))
 
 
-def _listed(given: object) -> list[object]:
-    """One item or several. A tuple is one item, unless it holds only tuples."""
-    if isinstance(given, tuple) and all(isinstance(item, tuple) for item in given):
-        return list(given)
-    return given if isinstance(given, list) else [given]
+def _built(option: Option, item: object, inputs: Inputs) -> list[Rule]:
+    build = import_module(f"binmap_geo.mask.rules.{option.rule}").build
+    if not isinstance(item, Named):
+        return list(build(item, inputs))
+    try:
+        rules: list[Rule] = build(item.value, inputs)
+    except BinmapError as error:
+        raise type(error)(f"{item.place}: {error}") from error
+    rules[-1].label = item.name or rules[-1].label
+    return rules
 
 
 def _rules(given: Criteria, inputs: Inputs) -> list[Rule]:
@@ -64,15 +67,22 @@ def _rules(given: Criteria, inputs: Inputs) -> list[Rule]:
         value = getattr(given, option.keyword)
         if not option.rule or value is None:
             continue
-        build = import_module(f"binmap_geo.mask.rules.{option.rule}").build
-        for item in reversed(_listed(value)) if option.repeats else [value]:
-            for rule in reversed(build(item, inputs)):
+        for item in reversed(listed(value)) if option.repeats else [value]:
+            for rule in reversed(_built(option, item, inputs)):
                 rules.insert(0, rule)
                 inputs.reach = inputs.visible(inputs.reach.grown(*rule.halo(inputs.reach)))
     return rules
 
 
 def build_recipe(given: Criteria) -> Recipe:
+    if not is_criteria_file(given.source):
+        return _recipe(given, None)
+    file = os.path.abspath(str(given.source))
+    recipe = _recipe(*read_criteria(given))
+    return replace(recipe, files=(*recipe.files, file), options=recipe.options | {"criteria": file})
+
+
+def _recipe(given: Criteria, name: str | None) -> Recipe:
     fallback = Fallback(parse_crs(given.src_crs, "--src-crs"))
     first = _first_input(given, fallback)
     working = working_grid(
@@ -107,6 +117,7 @@ def build_recipe(given: Criteria) -> Recipe:
     else:
         where = "not 0" if given.where is None else given.where
         inputs.first, start = inputs.on_grid(first, where), Where(f"--where {where}", first)
+    start.label = name or start.label
     rules = start, *_rules(given, inputs)
     return Recipe(
         name=first.name,

@@ -53,15 +53,19 @@ class Inputs:
     def length(self, given: Quantity, option: str) -> units.Amount:
         return units.length(given, option, self.cells, zero=True)
 
-    def on_grid(self, own: Field, rule: ValueRule) -> Regridded:
+    def on_grid(self, own: Field, rule: ValueRule, must_overlap: bool = True) -> Regridded:
         self.fields.append(own)
         self.files += own.files
         check_both_or_neither(own.name, own.grid.crs, self.grid.crs, self.name)
         check_datum(own.name, own.grid.crs, self.grid, self.working.window)
         regridded = Regridded(Threshold(own, own.passing(rule)), own.grid, self.grid)
-        if own.grid is not self.grid and not regridded.overlaps(self.working.window):
+        if (
+            must_overlap
+            and own.grid is not self.grid
+            and not regridded.overlaps(self.working.window)
+        ):
             raise DataError(
-                f"{own.name} does not overlap the area searched in {self.name}. Check --and and "
+                f"{own.name} does not overlap the area searched in {self.name}. Check "
                 "--bounds, and that each file has the right CRS (--src-crs if it has none)."
             )
         return regridded

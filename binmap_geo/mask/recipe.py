@@ -1,6 +1,7 @@
 """All that a mask is made from, and the loop that gives any window of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -72,10 +73,12 @@ class Recipe:
         for rule in reversed(self.rules):
             needed.insert(0, needed[0].grown(*rule.halo(needed[0])).clipped(self.reach))
         outer, notes = needed[0], set[str]()
-        piece = Piece(self.source.states(outer, notes), outer, outer, notes)
+        piece = Piece(
+            self.source.states(outer, notes), outer, outer, notes, partial(self._before, 0)
+        )
         counts = []
-        for rule, wanted in zip(self.rules, needed[1:], strict=True):
-            piece.wanted = wanted
+        for k, (rule, wanted) in enumerate(zip(self.rules, needed[1:], strict=True)):
+            piece.wanted, piece.again = wanted, partial(self._before, k)
             rule.apply(piece)
             # Only rows are dropped, since kernels are quickest on whole rows.
             piece.states = piece.states[wanted.slices(piece.window)[0]]
@@ -83,6 +86,9 @@ class Recipe:
             counts.append(self._count(piece, window))
         tally = Tally(np.array([counts[0][1], *(suitable for suitable, _ in counts)]), notes)
         return np.ascontiguousarray(piece.states[window.slices(piece.window)]), tally
+
+    def _before(self, rule: int, window: Window) -> Array:
+        return replace(self, rules=self.rules[:rule]).read(window)[0]
 
     def _count(self, piece: Piece, window: Window) -> Array:
         """(cells, square metres) that are suitable, and that have data."""

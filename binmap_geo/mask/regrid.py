@@ -15,10 +15,11 @@ from binmap_geo.core.buffers import blank_states
 from binmap_geo.core.cells import NODATA, SUITABLE, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.overlay import overlay
-from binmap_geo.core.segments import ON_EDGE
+from binmap_geo.core.segments import ON_EDGE, window_around
 from binmap_geo.geo import seam
+from binmap_geo.geo.clipping import box_around
 from binmap_geo.geo.crs import same_crs
-from binmap_geo.geo.grid import Grid, transformer
+from binmap_geo.geo.grid import Bounds, Grid, transformer
 from binmap_geo.mask.rule import Source
 
 _TILE = (256, 2048)
@@ -173,7 +174,7 @@ class Regridded:
 
     def _own_states(self, window: Window, notes: set[str], outside: int) -> Array:
         states = self.source.states(window, notes)
-        if outside != NODATA:
+        if outside != NODATA and window.clipped(self.own.whole) != window:
             lacking = np.ones(states.shape, bool)
             for _, place in self.own.placed(window):
                 lacking[place] = False
@@ -195,15 +196,44 @@ class Regridded:
             out[part.slices(window)] = cells[part.slices(tile)]
         return out
 
-    def states(self, window: Window, notes: set[str]) -> Array:
+    @property
+    def aligned(self) -> bool:
+        """Whether each working cell lies wholly in one cell of the source."""
+        if self._convert:
+            return False
+        corners = np.array([[0, self.grid.cols, 0], [0, 0, self.grid.rows]], float)
+        found = self._locate(*corners)
+        parts = np.maximum(np.round(corners.max(axis=1) / np.ptp(found, axis=1)), 1)[:, None]
+        moves = abs(found - found[:, :1]) * parts - corners
+        return bool(
+            abs(moves).max() < 1e-6 and abs(found * parts - np.round(found * parts)).max() < 1e-6
+        )
+
+    def under(self, window: Window) -> Window:
+        """The source's cells under a window, and perhaps some more."""
+        box: Bounds | None = self.grid.bounds(window)
+        if box and self._convert and self.grid.crs and self.own.crs:
+            box = box_around(box, self.grid.crs, self.own.crs)
+        if box is None:
+            return self.own.whole
+        near = window_around(np.column_stack(self.own.corners_of(box)))
+        near = near.grown(near.rows // 50 + 1, near.cols // 50 + 1)
+        if self.own.period and not (
+            near.right - self.own.period <= 0 and near.col + self.own.period >= self.own.cols
+        ):
+            near = near._replace(col=0, cols=self.own.cols)
+        return near.clipped(self.own.whole)
+
+    def states(self, window: Window, notes: set[str], outside: int = NODATA) -> Array:
+        """`outside` is the state of working cells that the raster lacks."""
         inside = self.grid.clip(window)
         if inside == window:
-            return self._states(window, notes, NODATA)
+            return self._states(window, notes, outside)
         out = blank_states(window.rows, window.cols)
         for part in (inside, *window.around(inside)):
             if part.rows and part.cols:
-                outside = NODATA if part is inside else SUITABLE
-                out[part.slices(window)] = self._states(part, notes, outside)
+                state = outside if part is inside else SUITABLE
+                out[part.slices(window)] = self._states(part, notes, state)
         return out
 
     def overlaps(self, window: Window) -> bool:

@@ -1,6 +1,7 @@
 """What every rule is, and what it works on."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
@@ -23,6 +24,7 @@ class Piece:
     window: Window
     wanted: Window  # The part that later rules need. The rest is this rule's halo.
     notes: set[str]
+    again: Callable[[Window], Array]  # The states of any window, as the earlier rules leave them.
     _last: tuple[Source, Window, Array] | None = field(default=None, init=False)
 
     def read(self, source: Source) -> Array:

@@ -29,9 +29,14 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Info(Options):
     command = Command(
-        "info", "raster_info", "", "Show a raster's grid and values, to help choose a rule."
+        "info",
+        "raster_info",
+        "",
+        "Show what a raster or a vector file holds, to help choose a rule.",
     )
-    source: RasterLike = replace(RASTER, help="The raster.").field(MISSING, positional=True)
+    source: RasterLike = replace(RASTER, help="The raster.", metavar="FILE").field(
+        MISSING, positional=True
+    )
     bidx: int | None = BIDX.field()
     nodata: float | None = NODATA.field()
     src_crs: CrsLike | None = SRC_CRS.field()
@@ -44,17 +49,29 @@ class WriteMask(Distributed):
         "mask",
         "write_mask",
         "Suitability mask",
-        "Count the suitable cells, and write them as a raster.",
+        "Count the suitable land, and write it as a raster, as polygons or by zone.",
+        "suitable",
     )
     path: PathLike | None = output(
         "raster_out",
         "Mask",
-        "Write the mask as a GeoTIFF: 1, 0 and nodata 255.",
+        "Write a GeoTIFF of 1, 0 and nodata 255, or polygons in a vector format. With zones, a "
+        "vector format or .csv takes their shares.",
         "FILE",
         short="-o",
         name="output",
     ).field(positional=True)
+    per_zone: LayerLike | None = replace(
+        shared.PER_ZONE, help="Find how much of each of these polygons is suitable."
+    ).field()
+    layer: str | None = shared.LAYER.field()
     overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class ZoneShares(Distributed):
+    command = WriteMask.command
+    per_zone: LayerLike = replace(shared.PER_ZONE, help="The zones.").field(MISSING, True)
 
 
 @dataclass(frozen=True)
@@ -232,7 +249,7 @@ def on_the_command_line(options: type[Options]) -> list[Option]:
     listed = [*(Criteria.declared() if issubclass(options, OnMask) else ()), *options.declared()]
     if options is not Info:
         own = {option.name for option in listed}
-        files = SiteFiles.declared() if options.command.layer else SiteFiles.declared()[-1:]
+        files = SiteFiles.declared()
         listed += [option for option in files if option.name not in own]
     listed.sort(key=lambda option: not option.is_argument)
     return [option for option in listed if option.kind != "python"]

@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 _land = partial(Option, group="Suitable land")
 _grid = partial(Option, group="Grid", advanced=True)
 
-RASTER = Option("raster", "Raster", "The first raster, whose grid is the working grid.", "RASTER")
+RASTER = Option(
+    "raster",
+    "Raster",
+    "The first raster, whose grid is the working grid, or a criteria file.",
+    "RASTER",
+)
 BIDX = _grid("band", "Band", "Band to read. Default: 1.", "N", short="-b")
 NODATA = _grid(
     "text", "Another value that means no data", "Another stored value that means no data.", "V"
@@ -61,9 +66,17 @@ class Criteria(Options):
     avoid: LayerDistance | list[LayerDistance] | None = _land(
         "layer_distance",
         "Keep away from",
-        "Keep off these features, or a distance from them. Repeats.",
+        "Keep off these features, or a raster|where=RULE, or a distance from them. Repeats.",
         "FILE[@DIST]",
         rule="avoid",
+    ).field()
+    near: LayerDistance | list[LayerDistance] | None = _land(
+        "layer_distance",
+        "Stay near",
+        "Keep only ground within a distance of these features. Repeats.",
+        "FILE@DIST",
+        advanced=True,
+        rule="near",
     ).field()
     within: LayerLike | None = _land(
         "polygons",
@@ -86,6 +99,14 @@ class Criteria(Options):
         "Rules still see what lies outside.",
         "W S E N",
         rule="bounds",
+    ).field()
+    min_patch: Quantity | None = _land(
+        "text",
+        "Drop patches smaller than, such as 5ha",
+        "Drop smaller patches of what is left.",
+        "AREA",
+        advanced=True,
+        rule="min_patch",
     ).field()
     bidx: int | None = BIDX.field()
     nodata: float | None = NODATA.field()

@@ -30,8 +30,16 @@ def _parameters(option: Option) -> Iterator[Parameter]:
         "choices": [str(choice) for choice in option.choices],
         "required": option.required or name == "OUTPUT",
     }
-    if not option.repeats:
+    if option.kind == "raster":  # One of these two stands for the argument.
+        yield own | {"required": False, "help": "Or polygons, which need a cell size."}
+        text = "In place of the raster. The fields here add to its rules, or replace its options."
+        file = {"name": "CRITERIA", "kind": "criteria", "label": "Or a criteria file", "help": text}
+        yield own | file | {"required": False}
+    elif not option.repeats:
         yield own
+    if option.keyword == "path":  # The mask's -o takes vector formats too.
+        label = "Suitable land as polygons, or the zones' shares"
+        yield own | {"name": "POLYGONS", "kind": "vector_out", "label": label, "required": False}
     for suffix in _REPEATS if option.repeats else ():
         number, rare = suffix.replace("_", " #"), option.advanced or bool(suffix)
         first = own | {"name": name + suffix, "label": option.label + number, "advanced": rare}

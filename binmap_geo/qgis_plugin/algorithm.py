@@ -11,7 +11,7 @@ from processing.core.ProcessingConfig import ProcessingConfig
 from qgis import core
 
 from . import engine
-from .command import Command
+from .command import Command, is_spelled_out
 from .options import Algorithm
 from .parameters import parameter
 
@@ -61,7 +61,11 @@ class BinmapAlgorithm(core.QgsProcessingAlgorithm):
     def checkParameterValues(self, values: dict[str, Any], context: Any) -> Any:
         """Scripts may write what the command takes, such as 100m. The engine checks those."""
         typed = {o.name for o in self._spec.options if o.kind.endswith(("distance", "choice"))}
-        others = {name: value for name, value in values.items() if name not in typed}
+        others = {
+            name: value
+            for name, value in values.items()
+            if name not in typed and not is_spelled_out(value)
+        }
         return super().checkParameterValues(others, context)
 
     def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> Any:
@@ -76,18 +80,20 @@ class BinmapAlgorithm(core.QgsProcessingAlgorithm):
                 feedback.pushConsoleInfo(text.replace(" ", "\u00a0"))
 
         command = Command(self, values, context, feedback)
-        arguments = command.arguments(self._spec.options)
+        runs = command.runs(self._spec.options)
         shared = {path for path in command.outputs.values() if os.path.exists(path)}
         try:
             start = engine.find(ProcessingConfig.getSetting(ENGINE_SETTING) or "")
-            feedback.pushCommandInfo(shlex.join(["binmap", *arguments]))
-            engine.run([*start, *arguments], report, feedback.isCanceled)
+            for arguments in runs:
+                feedback.pushCommandInfo(shlex.join(["binmap", *arguments]))
+                engine.run([*start, *arguments], report, feedback.isCanceled)
         except engine.Cancelled:
             context.setLayersToLoadOnCompletion({})
             return {}
         except engine.EngineError as error:
             raise core.QgsProcessingException(str(error)) from None
-        layer = command.text("LAYER") or self._spec.layer
+        zones = self.name() == "mask" and values.get("PER_ZONE")
+        layer = command.text("LAYER") or ("zones" if zones else self._spec.layer)
         return {
             name: self._loaded(path, layer if path in shared else "", context)
             for name, path in command.outputs.items()

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 from typing import Any
 
 from qgis import core
 
 from .inputs import crs_text, raster_path, vector_path
 from .options import Option
+
+
+def is_spelled_out(value: Any) -> bool:
+    """Scripts may name a file as the command does, with suffixes that QGIS does not know."""
+    ours = r"\|(where=|legend=|nodata=|band=|slope\b|footprint\b)"
+    return isinstance(value, str) and bool(re.search(ours, value))
+
 
 OUTPUTS = ("vector_out", "raster_out", "picture")
 
@@ -30,12 +38,16 @@ class Command:
         return str(self._get("String", name)).strip() if self._given(name) else ""
 
     def _layer(self, name: str) -> Any:
-        value = self._values[name]
+        value = self._values.get(name)
+        if not self._given(name) or is_spelled_out(value):
+            return None
         if isinstance(value, core.QgsProcessingFeatureSourceDefinition):
             return self._get("VectorLayer", name)
         return self._get("Layer", name)
 
     def _path(self, name: str) -> str:
+        if is_spelled_out(self._values[name]):
+            return str(self._values[name])
         layer = self._layer(name)
         if isinstance(layer, core.QgsRasterLayer):
             return raster_path(layer, self._feedback)
@@ -65,6 +77,10 @@ class Command:
         if not working.isValid():
             known = layer is not None and layer.crs().isValid()
             working = layer.crs() if known else self._get("Crs", "SRC_CRS")
+            if self._given("CRITERIA"):
+                raise core.QgsProcessingException(
+                    "Give the bounds in the criteria file, or choose a working CRS under Advanced."
+                )
             drawn_in = self._get("ExtentCrs", "BOUNDS")
             if self._algorithm.name() == "empty" and (working.isGeographic() or not known):
                 if drawn_in.isGeographic():
@@ -123,7 +139,7 @@ class Command:
             if crs.isValid():
                 return [f"{option.flag}={crs_text(crs)}"]
             return self._crs_set_in_qgis() if name == "SRC_CRS" else []
-        if name == "INPUT" or kind.startswith("partner") or not self._given(name):
+        if name in ("INPUT", "CRITERIA") or kind.startswith("partner") or not self._given(name):
             return []
         if kind == "extent":
             return self._bounds()
@@ -132,6 +148,17 @@ class Command:
         value = self._path(name) if kind == "polygons" else self.text(name)
         return [f"{option.flag}={value}"] if value else []
 
-    def arguments(self, options: list[Option]) -> list[str]:
-        words = [word for option in options for word in self._words(option)]
-        return [self._algorithm.name(), *words, "--", self._path("INPUT")]
+    def _source(self) -> str:
+        if self._given("INPUT") == self._given("CRITERIA"):
+            raise core.QgsProcessingException("Choose either a raster or a criteria file.")
+        return self._path("INPUT") if self._given("INPUT") else str(self._get("File", "CRITERIA"))
+
+    def runs(self, options: list[Option]) -> list[list[str]]:
+        """The arguments of each run. There is one for each output that `--output` stands for."""
+        source, words = self._source(), {option.name: self._words(option) for option in options}
+        layers = [words.pop(name, []) for name in ("POLYGONS", "OUTPUT")]
+        if "POLYGONS" in self._values and layers[0]:  # The other run writes a raster.
+            layers[0] += words.pop("LAYER")
+        rest = [word for own in words.values() for word in own]
+        outputs = [own for own in layers if own] or [[]]
+        return [[self._algorithm.name(), *rest, *own, "--", source] for own in outputs]

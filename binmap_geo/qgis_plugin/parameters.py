@@ -18,7 +18,11 @@ def _bare(option: Option) -> Any:
     named, kind = (option.name, option.label), option.kind
     optional = {"optional": not option.required}
     if kind == "raster":
-        return core.QgsProcessingParameterMapLayer(*named, types=[compat.RASTER, compat.POLYGON])
+        return core.QgsProcessingParameterMapLayer(
+            *named, types=[compat.RASTER, compat.POLYGON], **optional
+        )
+    if kind == "criteria":
+        return core.QgsProcessingParameterFile(*named, fileFilter="Criteria (*.toml)", **optional)
     if kind in _SOURCES:
         return core.QgsProcessingParameterFeatureSource(*named, [_SOURCES[kind]], **optional)
     if kind in ("distance", "partner_distance"):

@@ -18,8 +18,14 @@ class Kind(NamedTuple):
     in_archive: tuple[str, ...]
 
 
-RASTER = Kind(("band", "layername", "nodata"), archives.RASTERS)
-LAYER = Kind(("layername", "layerid", "geometrytype"), archives.LAYERS)
+RASTER = Kind(("band", "layername", "nodata", "legend", "slope"), archives.RASTERS)
+LAYER = Kind(("layername", "layerid", "geometrytype", "subset"), archives.LAYERS)
+
+TABLE = Kind(("layername",), (".csv .tsv .xlsx .qml",))
+_FLAGS = ("slope",)  # These need no value.
+_START = re.compile(
+    rf"(?i)({'|'.join([*RASTER.suffixes, *LAYER.suffixes, 'where'])})(=|$)|\w+:\w+="
+)
 
 
 class Name(NamedTuple):
@@ -35,16 +41,49 @@ def is_name(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
 
 
+def _parts(text: str) -> list[str]:
+    """The file and its suffixes. A filter may hold `|` itself."""
+    parts = [text] if os.path.exists(text) else text.split("|")
+    for k in range(1, len(parts)):
+        while k + 1 < len(parts) and parts[k].lower().startswith("subset="):
+            if _START.match(parts[k + 1]) and parts[k].count("'") % 2 == 0:
+                break
+            parts[k] += "|" + parts.pop(k + 1)
+    return parts
+
+
+def is_layer_name(source: PathLike) -> bool:
+    """Whether its suffixes rule out a raster."""
+    _, *suffixes = _parts(os.fspath(source))
+    keys = {own.partition("=")[0].lower() for own in suffixes}
+    return bool(keys & {*LAYER.suffixes} - {*RASTER.suffixes})
+
+
+def take_suffix(text: str, key: str) -> tuple[str, str | None]:
+    """The name without one suffix, and that suffix's value."""
+    file, *suffixes = _parts(text)
+    values = [own.partition("=")[2] for own in suffixes if own.lower().startswith(f"{key}=")]
+    if len(values) > 1:
+        raise OptionError(without_secrets(f"{text} gives |{key}= twice."))
+    rest = [own for own in suffixes if not own.lower().startswith(f"{key}=")]
+    return "|".join([file, *rest]), next(iter(values), None)
+
+
 def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str, str]]:
     """By their prefix, which for our own is empty."""
     found: dict[str, dict[str, str]] = {"": {}, "option": {}, "credential": {}}
     for suffix in suffixes:
         key, _, value = suffix.partition("=")
         prefix, _, key = key.rpartition(":")
-        if prefix not in found or not (prefix or (key.lower() in kind.suffixes and value)):
-            known = ", ".join(f"|{option}=…" for option in kind.suffixes)
+        key = key if prefix else key.lower()
+        if key in found.get(prefix, ()):
+            raise OptionError(without_secrets(f"{text} gives |{key} twice."))
+        if prefix not in found or not (
+            prefix or (key in kind.suffixes and (value or key in _FLAGS))
+        ):
+            known = ", ".join(f"|{own}" if own in _FLAGS else f"|{own}=…" for own in kind.suffixes)
             raise OptionError(without_secrets(f"{text}: |{suffix} is not understood. Use {known}."))
-        found[prefix][key if prefix else key.lower()] = value
+        found[prefix][key] = value
     return found
 
 
@@ -68,9 +107,10 @@ def _located(path: str) -> tuple[str, str]:
 
 def parse_name(source: PathLike, kind: Kind) -> Name:
     text = os.fspath(source)
-    given, *suffixes = [text] if os.path.exists(text) else text.split("|")
+    given, *suffixes = _parts(text)
     found, (path, file) = _suffixes(text, suffixes, kind), _located(given)
     short = os.path.basename(os.path.normpath(given)) if is_local(given) else given
+    suffixes = [own for own in suffixes if not own.lower().startswith("legend=")]
     options, shown = found[""], without_secrets("|".join([short, *suffixes]))
     if extension(path) == ".zip":
         path, chose = archives.inside(path, shown, kind.in_archive, options.get("layername"))

@@ -1,27 +1,21 @@
 """Nesting levels as a raster, and components as polygons."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import shapely
 
 from binmap_geo.core.cells import NODATA, Window
-from binmap_geo.core.components import Components, Grouped, Part, part_of
+from binmap_geo.core.components import Components, Part, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.nesting import Joined, Nesting, Pieces, level_type
-from binmap_geo.core.tracing import trace
 from binmap_geo.errors import DataError, warn
-from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.tracing import outlines
 from binmap_geo.mask.recipe import Recipe
-from binmap_geo.progress import track
 from binmap_geo.results import MAX_FEATURES, Features, Raster
 from binmap_geo.runners.threads import Runner, Strips, suitable
 from binmap_geo.search.sites import rounded
 from binmap_geo.units import Amount
-
-_TRACED_SPANS = 1 << 17
 
 
 def _pieces(states: Array, strip: Window, whole: Window, eight: bool) -> Pieces:
@@ -66,23 +60,6 @@ class Levels:
 def find_components(runner: Runner, eight: bool) -> Components:
     work = partial(_part, whole=runner.recipe.window, eight=eight)
     return Components(runner.each(work, label="Labelling"), eight)
-
-
-def outlines(grouped: Grouped, grid: Grid) -> Iterator[Array]:
-    """Each component's polygon on the map, a batch at a time."""
-    batches = list(grouped.batches(_TRACED_SPANS))
-    for batch in track(batches, len(batches), "Outlining"):
-        points, rings, polygons, shapes = trace(*batch)
-        if grid.transform.determinant < 0:  # Shells must run anticlockwise on the map.
-            ends = np.repeat(rings[:-1] + rings[1:] - 1, np.diff(rings))
-            points = points[ends - np.arange(len(points))]
-        xy = np.column_stack(grid.to_map(*points.T))
-        parts = shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy, (rings, polygons))
-        whole, counts = parts[shapes[:-1]], np.diff(shapes)
-        owners = np.repeat(np.arange(len(whole)), counts)
-        if (shared := counts[owners] > 1).any():
-            shapely.multipolygons(parts[shared], indices=owners[shared], out=whole)
-        yield whole
 
 
 def component_features(found: Components, recipe: Recipe, min_area: Amount | None) -> Features:

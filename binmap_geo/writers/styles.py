@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from string import Template
 from xml.sax.saxutils import escape
@@ -14,6 +15,8 @@ SITE = "#d55e00"
 MASK = [(0, "#e6e6e6", "Not suitable"), (1, "#86cfb8", "Suitable")]
 COVERAGE = [(0, "#e6e6e6", "Does not fit"), (1, "#56b4e9", "The footprint can cover this")]
 _PATCHES = ["#009e73", "#e69f00", "#cc79a7", "#000000"]
+_SHARES = [0, 0.05, 0.15, 0.3, 0.6, 1]
+_GREENS = ["#e6f5f0", "#b3e2d5", "#66c5ab", "#009e73", "#005a41"]
 _HOLES = ["#56b4e9", "#0072b2", "#f0e442", "#999999"]
 
 _SIZE = """CASE WHEN "area_m2" IS NULL THEN coalesce("cols" || ' × ' || "rows" || ' cells', '')
@@ -61,20 +64,36 @@ def _symbol(kind: int, name: int, colour: str, alpha: int, width: float) -> _Xml
 
 
 def vector_style(features: Features, origin: Origin) -> str:
-    """Sites as labelled, see-through outlines; components coloured by depth."""
+    """Sites as labelled, see-through outlines; components by depth, and zones by share."""
     table, shapes = features.table, features.geometry_type
     kind = 0 if shapes.endswith("Point") else 1 if shapes.endswith("String") else 2
-    by_depth = "depth" in table and "rank" not in table
-    depths = sorted(set(table["depth"]) or {1}) if by_depth else []
-    category = '<category value="$depth" symbol="$depth" label="Depth $depth" render="true"/>'
-    symbols = [_symbol(kind, depth, level_legend(2 * depth)[1], 110, 0.2) for depth in depths]
+    renderer, attribute, classes = "singleSymbol", "", [_Xml()]
+    symbols = [_symbol(kind, 0, SITE, 50, 0.7)]
+    if "rank" not in table and "depth" in table:
+        depths = sorted(set(table["depth"]) or {1})
+        category = '<category value="$depth" symbol="$depth" label="Depth $depth" render="true"/>'
+        renderer, attribute = "categorizedSymbol", "depth"
+        classes = [_filled(category, depth=depth) for depth in depths]
+        symbols = [_symbol(kind, depth, level_legend(2 * depth)[1], 110, 0.2) for depth in depths]
+    elif "rank" not in table and "share" in table:
+        step = '<range lower="$low" upper="$high" symbol="$k" label="$label" render="true"/>'
+        renderer, attribute = "graduatedSymbol", "share"
+        classes = [
+            _filled(step, low=low, high=high, k=k, label=f"{low:.0%} to {high:.0%} suitable")
+            for k, (low, high) in enumerate(pairwise(_SHARES))
+        ]
+        symbols = [_symbol(kind, k, colour, 190, 0.2) for k, colour in enumerate(_GREENS)]
+    elif "rank" not in table:
+        symbols = [_symbol(kind, 0, _PATCHES[0], 110, 0.2)]
     size = f"|| '  ' || {_SIZE}" if {"area_m2", "rows", "cols"} <= set(table) else ""
     return _filled(
         "vector.qml",
         origin=origin.to_json(),
-        renderer="categorizedSymbol" if by_depth else "singleSymbol",
-        categories=_joined(_filled(category, depth=depth) for depth in depths),
-        symbols=_joined(symbols or [_symbol(kind, 0, SITE, 50, 0.7)]),
+        renderer=renderer,
+        attribute=attribute,
+        list="ranges" if attribute == "share" else "categories",
+        classes=_joined(classes),
+        symbols=_joined(symbols),
         kind=kind,
         placement=(0, 2, 1)[kind],
         labelled=int("rank" in table),

@@ -105,14 +105,22 @@ def write_sites(
     --------
     >>> write_sites(largest_squares(read_mask([[1]], cells=True)), "sites.gpkg", layer="best")
     """
-    write_features(Features.of(sites), path, layer, overwrite, Origin.recorded_in(sites))
+    origin, layers = (
+        Origin.recorded_in(sites),
+        {it.command.name: it.command.layer for it in COMMANDS},
+    )
+    default = (layers | {"mask": "zones"}).get(origin.command) or "sites"
+    write_features(Features.of(sites), path, layer, overwrite, origin, default)
 
 
 def write_features(
-    features: Features, path: PathLike, layer: str | None, overwrite: bool, origin: Origin
+    features: Features,
+    path: PathLike,
+    layer: str | None,
+    overwrite: bool,
+    origin: Origin,
+    default: str,
 ) -> None:
-    layers = {options.command.name: options.command.layer for options in COMMANDS}
-    default = layers.get(origin.command) or "sites"
     target = check_vector(path, layer, default, overwrite, origin.inputs)
     driver, style = DRIVERS[target.suffix.lower()], vector_style(features, origin)
     name = default if layer is None else layer

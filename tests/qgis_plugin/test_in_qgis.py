@@ -110,6 +110,30 @@ def test_each_algorithm_gives_the_commands_answer(qgis, tmp_path):
         assert contents(result["outputs"]["OUTPUT"]) == expected
 
 
+def test_a_criteria_file_gives_a_mask_and_styled_zones_or_land(qgis, tmp_path):
+    values = {"CRITERIA": SAMPLES / "solar.toml", "OUTPUT": "TEMPORARY_OUTPUT"}
+    zones, land = tmp_path / "zones.gpkg", tmp_path / "land.gpkg"
+    spelled = {"INPUT": f"{SAMPLES}/dem.tif|slope", "WHERE": "<3", "OUTPUT": "TEMPORARY_OUTPUT"}
+    first, _, slope, both = qgis(
+        "run_all",
+        [
+            ("mask", {**values, "PER_ZONE": PARCELS, "POLYGONS": zones}),
+            ("mask", {**values, "NEAR": ROADS, "NEAR_DISTANCE": 900, "POLYGONS": land}),
+            ("mask", spelled),
+            ("mask", {**values, "INPUT": LAND}),
+        ],
+    )
+    assert contents(first["outputs"]["OUTPUT"]) == by_command(
+        tmp_path, "mask", SAMPLES / "solar.toml"
+    )
+    assert contents(slope["outputs"]["OUTPUT"]) == by_command(
+        tmp_path, "mask", spelled["INPUT"], "--where=<3"
+    )
+    assert "either" in both["error"]
+    styles = qgis("render", [zones, land], LAND)
+    assert [style["renderer"] for style in styles] == ["graduatedSymbol", "singleSymbol"]
+
+
 def test_qgis_process_and_awkward_paths(environment, tmp_path):
     folder = tmp_path / """l'été "sec" & $HOME @[1]"""
     folder.mkdir()

@@ -66,11 +66,9 @@ def test_every_kind_of_nodata_counts_at_once(tmp_path):
 
 def test_a_band_is_chosen_either_way(tmp_path):
     path = write_tif(tmp_path / "a.tif", [CELLS * 0, CELLS])
-    assert (
-        answer("square", f"{path}|band=2")
-        == answer("square", path, "-b", 2)
-        != answer("square", path, may_warn="No cell")
-    )
+    ways = [f"{path}|band=2"], [path, "-b", 2], [path]
+    by_name, by_option, first = (answer("square", *w, may_warn="No cell")["sites"] for w in ways)
+    assert by_name == by_option != first
     assert "bands 1 to 2" in refused("square", path, "-b", 3, code=1)
     assert "|band=" in refused("square", f"{path}|band=2", "-b", 1, code=2)
 

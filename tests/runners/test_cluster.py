@@ -92,6 +92,16 @@ def test_mask_options_limits_and_degrees(client):
         assert found.equals(search(mask, **options))
 
 
+def test_a_whole_study(client):
+    mask = bg.read_mask(SAMPLES / "solar.toml")
+    assert bg.largest_squares(in_strips(mask, 90), scheduler=client).equals(
+        bg.largest_squares(mask)
+    )
+    zones = f"{SAMPLES}/parcels.gpkg"
+    shares = bg.zone_shares(in_strips(mask, 90), zones, scheduler=client).share
+    assert list(shares) == pytest.approx(list(bg.zone_shares(mask, zones).share))
+
+
 def test_depth(client, tmp_path):
     mask = bg.read_mask(LANDUSE, where="not forest, water")
     found = bg.nesting_depth(in_strips(mask, 7), output=tmp_path / "d.tif", scheduler=client)

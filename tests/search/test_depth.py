@@ -19,7 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binmap_geo as bg
-from binmap_geo.search import depth
+from binmap_geo.geo import tracing
 
 
 @may_warn(FEW_SITES)
@@ -29,7 +29,7 @@ def test_levels_and_components(a, connectivity, rows, ringed):
     levels, labels = oracles.levels(a, connectivity), oracles.components(a == 1, connectivity == 8)
     white = oracles.components(a == 0, connectivity == 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(depth, "_TRACED_SPANS", 3 * rows)
+        patch.setattr(tracing, "_TRACED_SPANS", 3 * rows)
         found = bg.nesting_depth(mask_of(a, rows), connectivity=connectivity, components=True)
     assert (found.to_array() == levels).all()
     assert list(found.components.id) == list(range(1, labels.max() + 1))

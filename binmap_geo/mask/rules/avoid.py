@@ -1,59 +1,40 @@
-"""`--avoid`: keeping off features, or a distance from them."""
+"""`--avoid`: keeping off features or classes of a raster, or a distance from them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from binmap_geo.core.cells import bar
 from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE
-from binmap_geo.core.segments import ON_EDGE, mark_enclosed, mark_near
 from binmap_geo.errors import warn
 from binmap_geo.geo.coverage import covered_area
+from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.layer import Layer, repaired
-from binmap_geo.geo.outlines import outline, shortened
+from binmap_geo.mask.classes import Classes
+from binmap_geo.mask.distances import Distance, NearShapes
 from binmap_geo.mask.inputs import Inputs
-from binmap_geo.mask.rule import Piece, Rule
+from binmap_geo.mask.rule import Piece, Rule, Source
+from binmap_geo.mask.rules.also import HasData
 from binmap_geo.options.inputs import LayerDistance
 from binmap_geo.readers.names import split_distance
-from binmap_geo.units import Amount
 
 
+@dataclass
 class Avoid(Rule):
     kind = "avoid"
+    label: str
+    near: Source
+    grid: Grid
+    covered: shapely.Geometry | None = None  # Where the layer's data ends.
 
-    def __init__(self, layer: Layer, distance: Amount, inputs: Inputs) -> None:
-        self.label, scale, reach = distance.said, inputs.scale, inputs.reach
-        distance = distance if distance.value else distance._replace(in_cells=True)
-        self._grid, self._top = inputs.grid, reach.row
-        own = inputs.grid.part(reach)  # Its rows are measured too where they leave the grid.
-        metric, most = own.metric_for(distance), scale.widened(distance, reach)
-        rows, cols = own.reach(metric, most, own.whole)
-        shapes = outline(layer, inputs.grid, reach.grown(rows + 1, cols + 1))
-        # Cell width and scale must be nearly the same all along a segment.
-        across, down = abs(shapes.segments[:, 2:] - shapes.segments[:, :2]).T
-        pieces = np.maximum(across, down) / scale.side if metric.uniform else down
-        segments = shortened(shapes.segments, pieces)
-        ys, widths = own.measure_rows(segments[:, 1::2].ravel() - reach.row, metric)
-        cell = max(metric.widths.max(), np.diff(metric.ys).max())
-        # Exactly the distance away is far enough, but touching is not.
-        distances = np.maximum(
-            scale.widened_at(distance, segments[:, :2]) * (1 - TOLERANCE), ON_EDGE * cell
-        )
-        distances = distances / metric.skew + shapes.error * cell
-        most = distances.max(initial=0)
-        widths = metric.safe_widths(widths.reshape(-1, 2).min(axis=1), most)
-        self._segments = np.column_stack(
-            [segments[:, 0], ys[::2], segments[:, 2], ys[1::2], widths, distances]
-        )
-        self._rows = metric.ys, metric.safe_widths(metric.row_widths, most)
-        self._rings = shapes.rings
-        features = len(np.unique(shapes.owners))
-        self._covered = covered_area(shapes.segments, features, inputs.working.window)
+    def apply(self, piece: Piece) -> None:
+        bar(piece.states, piece.read(self.near))
 
     def doubt(self, centres: Array) -> str | None:
-        if self._covered is None:
+        if self.covered is None:
             return None
-        beyond = (~shapely.contains_xy(self._covered, *self._grid.to_cells(*centres.T))).sum()
+        beyond = (~shapely.contains_xy(self.covered, *self.grid.to_cells(*centres.T))).sum()
         if not beyond:
             return None
         return (
@@ -61,25 +42,31 @@ class Avoid(Rule):
             "beyond them, where it may lack data. Keep to that part with --within or --bounds."
         )
 
-    def apply(self, piece: Piece) -> None:
-        for strip in piece.window.strips():
-            near = np.zeros((strip.rows, strip.cols), np.uint8)
-            if len(self._rings):
-                mark_enclosed(near, strip.row, strip.col, self._rings)
-            mark_near(near, strip.row - self._top, strip.col, self._segments, *self._rows)
-            bar(piece.states[strip.slices(piece.window)], near)
 
-
-def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
-    source, distance = split_distance(given)
-    amount = inputs.length(distance, "The --avoid distance")
-    layer = repaired(inputs.layer(source))
+def _warn_if_outlines(layer: Layer) -> None:
     lines = layer.shapes[shapely.get_dimensions(layer.shapes) == 1]
     if len(lines) == len(layer.shapes) > 0 and shapely.is_closed(lines).all():
         warn(
-            f"All the lines of {layer.name} are closed, but only the lines are "
-            "avoided. To avoid what they enclose, save them as polygons."
+            f"All the lines of {layer.name} are closed, but only the lines are avoided. "
+            "To avoid what they enclose, save them as polygons."
         )
-    label = f"--avoid {layer.name}" + (f"@{distance}" if amount.value else "")
-    inputs.note_if_coarse(amount := amount._replace(said=label))
-    return [Avoid(layer, amount, inputs)]
+
+
+def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
+    source, said = split_distance(given)
+    amount = inputs.length(said, "The --avoid distance")
+    area = Classes(source, inputs) if Classes.named_by(source) else repaired(inputs.layer(source))
+    label = f"--avoid {area.name}" + (f"@{said}" if amount.value else "")
+    distance = Distance(amount._replace(said=label), inputs)
+    inputs.note_if_coarse(distance.amount)
+    if isinstance(area, Classes):
+        return [
+            HasData(f"no data in {area.field.name}", area.passing),
+            Avoid(label, area.near(distance, distance, inputs.reach), inputs.grid),
+        ]
+    _warn_if_outlines(area)
+    near = NearShapes(area, distance, inputs.reach)
+    features = len(np.unique(near.outline.owners))
+    covered = covered_area(near.outline.segments, features, inputs.working.window)
+    del near.outline
+    return [Avoid(label, near, inputs.grid, covered)]

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from binmap_geo.core.cells import Window, bar
+from binmap_geo.core.cells import SUITABLE, Window, bar
 from binmap_geo.core.jit import Array
 from binmap_geo.core.segments import wholly_inside
 from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.layer import Layer, merged, polygons_only
 from binmap_geo.geo.outlines import outline
+from binmap_geo.mask.classes import Classes
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.options.inputs import LayerLike
@@ -31,9 +32,12 @@ class Within(Rule):
     inside: Source
 
     def apply(self, piece: Piece) -> None:
-        bar(piece.states, piece.read(self.inside) ^ 1)
+        bar(piece.states, (piece.read(self.inside) != SUITABLE).view("uint8"))
 
 
 def build(given: LayerLike, inputs: Inputs) -> list[Rule]:
+    if Classes.named_by(given):
+        area = Classes(given, inputs)
+        return [Within(f"--within {area.name}", area.passing)]
     layer = polygons_only(inputs.layer(given), "--within")
     return [Within(f"--within {layer.name}", Inside(layer, inputs.grid, inputs.reach))]

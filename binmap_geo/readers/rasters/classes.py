@@ -14,7 +14,7 @@ from binmap_geo.readers.files import side_file
 Column = dict[int, str]
 
 
-def _name_columns(values: list[Any], columns: dict[str, list[Any]]) -> list[Column]:
+def name_columns(values: list[Any], columns: dict[str, list[Any]]) -> list[Column]:
     """A table's text columns, with the likeliest class names first."""
     named = {
         title: {
@@ -47,7 +47,7 @@ def _attribute_table(table: ElementTree.Element) -> list[Column]:
             values = [row[k] for row in rows]
         elif kind == "2":
             texts[name] = [row[k] for row in rows]
-    return _name_columns(values, texts)
+    return name_columns(values, texts)
 
 
 def _from_gdal(dataset: Any, band: int) -> list[Column]:
@@ -58,7 +58,7 @@ def _from_gdal(dataset: Any, band: int) -> list[Column]:
     element = described.findall("VRTRasterBand")[band - 1]
     names = [category.text for category in element.findall("CategoryNames/Category")]
     table = element.find("GDALRasterAttributeTable")
-    columns = _name_columns(list(range(len(names))), {"name": names})
+    columns = name_columns(list(range(len(names))), {"name": names})
     return columns + (_attribute_table(table) if table is not None else [])
 
 
@@ -71,7 +71,7 @@ def _from_esri(path: str) -> list[Column]:
     with plain_path(found[0]) as plain:
         table = pyogrio.read_dataframe(plain, read_geometry=False)
     columns = {title.lower(): table[title].tolist() for title in table}
-    return _name_columns(columns.pop("value"), columns)
+    return name_columns(columns.pop("value"), columns)
 
 
 def class_columns(dataset: Any, band: int) -> list[Column]:

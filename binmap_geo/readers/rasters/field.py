@@ -37,6 +37,7 @@ class Field(ABC):
     dtype: np.dtype
     nodata: tuple[float, ...] = ()
     valid: tuple[Any, Any] = (None, None)  # Stored values outside these have no data either.
+    seen_sentinels: frozenset[str] = frozenset()  # Warnings about what `numbers` has read.
     bands = 1  # In the same file.
     units: str | None = None
     scale = 1.0
@@ -152,9 +153,32 @@ class Field(ABC):
             for chunk in self.chunks(part):
                 yield chunk, chunk.slices(here)
 
+    def numbers(self, window: Window) -> Array:
+        """Values as QGIS shows them, in a window that may leave the band. NaN is no data."""
+        out = np.full((window.rows, window.cols), np.nan)
+        for part, place in self.grid.placed(window):
+            values, known = self.known(part)
+            out[place] = values
+            if not known.all():
+                out[place][~known], values = np.nan, values[known][None]
+            self.seen_sentinels |= self.sentinel_warnings(values)
+        return out if (self.scale, self.offset) == (1, 0) else out * self.scale + self.offset
+
     def known(self, window: Window) -> tuple[Array, Array]:
         """Stored values, and which of them are data."""
         values, masked = self.read(window)
         states = np.empty(values.shape, np.uint8)
         classify(values, self.missing[:0], self.missing, states, 0)
         return values, (states == 0) if masked is None else (states == 0) & ~masked
+
+
+class Derived(Field):
+    """A field that is worked out from another, on the same grid."""
+
+    def __init__(self, base: Field, dtype: np.dtype) -> None:
+        self.base, self.dtype = base, dtype
+        self.name, self.grid, self.block = base.name, base.grid, base.block
+        self.files, self.shareable = base.files, base.shareable
+
+    def close(self) -> None:
+        self.base.close()

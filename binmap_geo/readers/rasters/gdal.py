@@ -1,10 +1,12 @@
 """Bands that GDAL reads."""
 
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from rasterio._err import CPLE_BaseError
@@ -21,7 +23,8 @@ from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.readers.archives import NoSuchData
-from binmap_geo.readers.names import RASTER, parse_name
+from binmap_geo.readers.files import side_file
+from binmap_geo.readers.names import RASTER, TABLE, is_layer_name, parse_name
 from binmap_geo.readers.rasters.classes import Column, class_columns
 from binmap_geo.readers.rasters.conventions import check_netcdf_axes, heed_missing_values
 from binmap_geo.readers.rasters.datasets import (
@@ -35,6 +38,7 @@ from binmap_geo.readers.rasters.datasets import (
 )
 from binmap_geo.readers.rasters.field import Field, usable_type
 from binmap_geo.readers.rasters.formats import text_grid_options
+from binmap_geo.readers.rasters.legends import read_legend, style_names
 from binmap_geo.readers.rasters.mosaics import Tiles
 from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
 
@@ -151,7 +155,10 @@ class DatasetBand(Field):
     @cached_property
     def class_columns(self) -> list[Column]:
         with gdal_settings(self._settings), self._handle() as dataset:
-            return class_columns(dataset, self.index)
+            columns, style = class_columns(dataset, self.index), side_file(dataset.name, ".qml")
+        with suppress(ElementTree.ParseError):
+            columns += style_names(style[1]) if style else []
+        return columns
 
 
 class FileBand(DatasetBand):
@@ -160,6 +167,10 @@ class FileBand(DatasetBand):
     shareable = True
 
     def __init__(self, source: PathLike, index: int | None, fallback: Fallback) -> None:
+        if is_layer_name(source):
+            raise NotARaster(
+                f"{os.path.basename(str(source).split('|')[0])} is named as a vector layer."
+            )
         try:
             name = parse_name(source, RASTER)
         except NoSuchData as error:
@@ -182,6 +193,10 @@ class FileBand(DatasetBand):
                     and "band" not in name.options
                 ):
                     _note_band(dataset, name.shown)
+        self.choices = name.options
+        if "legend" in name.options:
+            legend = parse_name(name.options["legend"], TABLE)
+            self.class_columns, self.files = read_legend(legend), (*self.files, legend.file)
         if (nodata := name.options.get("nodata", "")).lower() == "none":
             self.nodata, self._masked = (), self._masked and not self._masks_nodata
         elif nodata:

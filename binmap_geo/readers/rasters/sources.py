@@ -1,22 +1,32 @@
 """Whatever a caller gives as a raster, as a Field."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from affine import Affine
 
-from binmap_geo.errors import OptionError, log
+from binmap_geo.errors import DataError, OptionError, log
 from binmap_geo.geo.crs import Fallback
-from binmap_geo.readers.names import is_name
+from binmap_geo.options.inputs import RasterLike
+from binmap_geo.readers.archives import Several
+from binmap_geo.readers.names import is_layer_name, is_name
+from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
+from binmap_geo.readers.rasters.slope import Slope
 from binmap_geo.redact import without_secrets
 
 
 def open_band(
-    source: Any, index: int | None, fallback: Fallback, transform: Any = None, nodata: Any = None
+    source: RasterLike,
+    index: int | None,
+    fallback: Fallback,
+    transform: Affine | None = None,
+    nodata: float | None = None,
 ) -> Field:
     if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "determinant"):
         source, transform = source
@@ -29,7 +39,7 @@ def open_band(
     elif is_name(source):
         band = FileBand(source, index, fallback)
     elif hasattr(source, "read_masks"):
-        name = os.path.basename(without_secrets(source.name))
+        name = os.path.basename(without_secrets(str(getattr(source, "name", ""))))
         band = DatasetBand(source, 1 if index is None else index, name, fallback)
     elif hasattr(source, "dims") and hasattr(source, "dtype"):
         band = xarray_band(source, index, fallback)
@@ -48,4 +58,17 @@ def open_band(
     if 0 < band.grid.turn < band.grid.cols:
         log.info(f"{band.name} goes more than once round the Earth. Its first turn is used.")
         band.grid = replace(band.grid, cols=band.grid.turn)
+    if isinstance(band, FileBand) and "slope" in band.choices:
+        return Slope(band, band.choices["slope"])
     return band
+
+
+@contextmanager
+def layer_instead(source: object, not_a_raster: NotARaster) -> Iterator[None]:
+    """For trying a file as a layer. If it is neither, the error is the raster's."""
+    try:
+        yield
+    except (DataError, OptionError) as error:
+        if isinstance(error, Several) or (is_name(source) and is_layer_name(source)):
+            raise
+        raise not_a_raster from None

@@ -11,6 +11,7 @@ from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.names import LAYER, is_name, parse_name
 from binmap_geo.readers.vectors.files import vector_files
 from binmap_geo.readers.vectors.ogr import choose_layer, opened, read_file
+from binmap_geo.readers.vectors.subsets import matching
 from binmap_geo.readers.vectors.tables import is_table, read_table
 
 
@@ -43,7 +44,11 @@ def read_layer(
     name = parse_name(source, LAYER) if is_name(source) else None
     files = layer_files(source)
     if name and is_table(name):
-        shapes, degrees, table, own_crs = read_table(name, columns, attributes)
+        subset = name.options.get("subset")
+        shapes, degrees, table, own_crs = read_table(name, columns, attributes or bool(subset))
+        if subset and table is not None:
+            kept = matching(table, subset, list(table), name.shown)
+            shapes, table = shapes[kept], table[kept]
         in_degrees = degrees and not (abs(shapely.get_coordinates(shapes)) > 360).any()
         crs: CRS | None
         if own_crs:

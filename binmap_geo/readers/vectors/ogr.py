@@ -15,6 +15,7 @@ from binmap_geo.paths import plain_path
 from binmap_geo.readers.archives import Several
 from binmap_geo.readers.files import extension, is_local, open_bytes
 from binmap_geo.readers.names import Name
+from binmap_geo.readers.vectors.subsets import matching, named_in
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -47,11 +48,16 @@ def opened(name: Name) -> Iterator[str]:
         pyogrio.set_gdal_config_options(before)
 
 
+def spatial_layers(path: str) -> list[str]:
+    import pyogrio
+
+    return [str(layer) for layer, kind in pyogrio.list_layers(path) if kind]
+
+
 def choose_layer(name: Name, path: str) -> str:
     import pyogrio
 
-    listed = pyogrio.list_layers(path)
-    spatial = [str(layer) for layer, kind in listed if kind]
+    listed, spatial = pyogrio.list_layers(path), spatial_layers(path)
     wanted, number = name.options.get("layername"), name.options.get("layerid", "")
     if number.isdecimal() and int(number) < len(listed):
         return str(listed[int(number)][0])
@@ -132,16 +138,25 @@ def read_file(name: Name, attributes: bool) -> "GeoDataFrame":
     with opened(name) as path:
         layer = choose_layer(name, path)
         read = partial(pyogrio.read_dataframe, path, layer, fid_as_index=True, **name.open_options)
-        frame = read(columns=None if attributes else [], force_2d=True, on_invalid="fix")
+        subset = name.options.get("subset", "")
+        info = pyogrio.read_info(path, layer, **name.open_options) if attributes or subset else {}
+        titles = list(info.get("fields", ()))
+        wanted = titles if attributes else named_in(subset, titles)
+        frame = read(columns=wanted, force_2d=True, on_invalid="fix")
         _recover_shapes(frame, name, path, layer)
-        info = pyogrio.read_info(path, layer, **name.open_options) if attributes else {}
         # A null makes a column float, which rounds long ids. Read those again without the nulls.
-        for title, dtype in zip(info.get("fields", ()), info.get("dtypes", ()), strict=True):
-            if dtype.startswith(("int", "bool")) and frame[title].dtype.kind == "f":
+        for title, dtype in zip(titles, info.get("dtypes", ()), strict=True):
+            if (
+                title in wanted
+                and dtype.startswith(("int", "bool"))
+                and frame[title].dtype.kind == "f"
+            ):
                 known = read(
                     columns=[title], read_geometry=False, where=f"{_quoted(title)} IS NOT NULL"
                 )
                 frame[title] = known[title].convert_dtypes().reindex(frame.index)
+    if subset:
+        frame = frame[matching(frame[wanted], subset, titles, name.shown)]
     if kind := name.options.get("geometrytype"):  # QGIS shows a mixed layer one kind at a time.
         plain = re.sub(r"(?i)^multi|25d$|z?m?$", "", kind).lower()
         frame = frame[frame.geom_type.str.lower().str.endswith(plain, na=False)]

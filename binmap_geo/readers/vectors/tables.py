@@ -101,10 +101,10 @@ def _text_rows(text: str, separator: str, shown: str) -> Rows:
         raise DataError(f"{shown}, line {reader.line_num}: {error}.") from error
 
 
-def _readings(name: Name) -> Iterator[tuple[str, Rows]]:
+def readings(name: Name) -> Iterator[tuple[str, Rows]]:
     """Each way to split the file into rows, with its separator. A sheet has none."""
     if extension(name.path) not in (".xlsx", ".xlsm"):
-        if name.options:
+        if name.options.keys() - {"subset"}:
             raise OptionError(f"{name.shown}: a text table has no layers to choose from.")
         with open_bytes(name.path) as file:
             data = file.read()
@@ -132,7 +132,7 @@ def _find_header(name: Name, columns: Columns) -> tuple[_Header, str, Rows]:
     x, y = columns or (None, None)
     cure = "Name the columns with --x and --y." if columns else "Rename the columns to use x and y."
     seen: list[str] = []
-    for separator, rows in _readings(name):
+    for separator, rows in readings(name):
         for _, titles in islice(rows, _HEADER_WITHIN):
             if separator == " " and not 2 <= len(titles) <= 20:
                 continue

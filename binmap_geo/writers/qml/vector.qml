@@ -2,8 +2,8 @@
   <customproperties>
     <Option type="Map"><Option type="QString" name="binmap/origin" value="$origin"/></Option>
   </customproperties>
-  <renderer-v2 type="$renderer" attr="depth">
-    <categories>$categories</categories>
+  <renderer-v2 type="$renderer" attr="$attribute">
+    <$list>$classes</$list>
     <symbols>$symbols</symbols>
   </renderer-v2>
   <labeling type="simple">

@@ -1,0 +1,109 @@
+"""The suitable land itself: as polygons, and as each zone's share."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.coverage import add_sums
+from binmap_geo.core.jit import Array
+from binmap_geo.errors import DataError, warn
+from binmap_geo.geo.grid import Grid, full_turn, unit_size
+from binmap_geo.geo.layer import Layer
+from binmap_geo.geo.outlines import outline
+from binmap_geo.geo.tracing import outlines
+from binmap_geo.results import MAX_FEATURES, Features
+from binmap_geo.runners.threads import Runner, Strips, suitable
+from binmap_geo.search.depth import find_components
+from binmap_geo.search.sites import rounded, with_zones
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+
+def land_polygons(runner: Runner) -> Features:
+    import pandas
+
+    grid, found = runner.recipe.grid, find_components(runner, eight=False)
+    if len(found) > MAX_FEATURES:
+        raise DataError(
+            f"There are {len(found):,} patches; the limit is {MAX_FEATURES:,}. Use --min-patch."
+        )
+    area = found.area(grid.ground.areas) if grid.ground else np.full(len(found), np.nan)
+    table = pandas.DataFrame({"id": np.arange(1, len(found) + 1), "area_m2": rounded(area)})
+    batches = partial(outlines, found.select(np.arange(len(found))), grid)
+    return Features(table, batches, grid.crs, "Polygon")
+
+
+def _zone_sums(
+    strips: Strips, block: Window, rings: Array, owners: Array, count: int, row_areas: Array
+) -> Array:
+    """Each zone's suitable area in a block, and all its area there."""
+    sums, low, high = np.zeros((2, count)), rings[:, 1::2].min(axis=1), rings[:, 1::2].max(axis=1)
+    for states, strip in strips:
+        for part in strip.strips():
+            own = (high > part.row) & (low < part.bottom)
+            if not own.any():
+                continue
+            totals = np.zeros((part.rows, part.cols + 1), np.int32)
+            np.cumsum(suitable(states[part.slices(strip)]), axis=1, out=totals[:, 1:])
+            moved = rings[own] - (part.col, part.row, part.col, part.row)
+            add_sums(totals, row_areas[part.row :], moved, owners[own], sums[0])
+            totals[:] = np.arange(part.cols + 1)
+            add_sums(totals, row_areas[part.row :], moved, owners[own], sums[1])
+    return sums
+
+
+def _on_grid(zones: Layer, grid: Grid) -> Array:
+    """The zones in the working CRS, with enough points to keep their shape."""
+    import geopandas
+
+    if zones.crs is None or zones.crs == grid.crs:
+        return zones.shapes
+    lengths = np.nan_to_num(shapely.length(zones.shapes))
+    dense = shapely.segmentize(zones.shapes, np.maximum(lengths / 64, 1e-9))
+    return np.array(geopandas.GeoSeries(dense, crs=zones.crs).to_crs(grid.crs).array, object)
+
+
+def _whole_areas(shapes: Array, grid: Grid) -> Array:
+    import geopandas
+
+    if grid.crs is None:
+        return np.asarray(shapely.area(shapes) / abs(grid.transform.determinant))
+    if not grid.on_ellipsoid:
+        return np.asarray(shapely.area(shapes) * unit_size(grid.crs) ** 2)
+    dense = geopandas.GeoSeries(
+        shapely.segmentize(shapes, (full_turn(grid.crs) or 4e7) / 1000), crs=grid.crs
+    )
+    return np.asarray(dense.to_crs("+proj=cea +over +datum=WGS84").area)
+
+
+def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
+    """A cell counts by the part of it that lies in the zone. Ground not searched is unsuitable."""
+    import geopandas
+
+    grid, window, count = runner.recipe.grid, runner.recipe.window, len(zones.shapes)
+    edges = outline(zones, grid, window.grown(1, 1))
+    rings, owners = edges.rings, edges.owners[edges.in_ring]
+    row_areas = np.diff((grid.ground or grid.in_cells).areas)
+    work = partial(_zone_sums, rings=rings, owners=owners, count=count, row_areas=row_areas)
+    land, searched = sum((block.get() for block in runner.hold(work)), np.zeros((2, count)))
+    shapes = _on_grid(zones, grid)
+    whole = np.nan_to_num(_whole_areas(shapes, grid), posinf=0)
+    partly = searched < whole * 0.999
+    if (cut := (searched < whole * 0.99).sum()) > 0:
+        warn(
+            f"{cut:,} zone(s) of {zones.name} reach beyond the area searched. That ground counts "
+            "as unsuitable in their share."
+        )
+    land, whole = np.maximum(land, 0), np.where(partly, whole, searched)
+    columns = {
+        "suitable_m2": rounded(land) if grid.ground else np.full(count, np.nan),
+        "share": np.clip(land / np.where(whole > 0, whole, np.nan), 0, 1).round(10),
+    }
+    frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=grid.crs)
+    ids = np.arange(1, count + 1) if zones.attributes is None else zones.attributes.index.to_numpy()
+    frame = with_zones(frame, np.arange(count), ids, zones.attributes)
+    return frame[[*frame.columns[2:-1], *columns, "geometry"]]

@@ -1,0 +1,133 @@
+"""Filters, slopes and legends, which follow a file's name."""
+
+import shutil
+import subprocess
+
+import geopandas
+import numpy as np
+import pytest
+import rasterio
+from affine import Affine
+from helpers import LANDUSE, SAMPLES, answer, refused, run, utm, write_tif
+from pyproj import Geod
+
+import binmap_geo as bg
+
+ROADS = SAMPLES / "roads.gpkg"
+
+
+def features(name):
+    return bg.layer_info(name)["layers"][0]["features"]
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "csv"])
+def test_a_filter_means_the_same_in_every_format(tmp_path, suffix):
+    roads, path = (
+        geopandas.read_file(ROADS).assign(lanes=[4, 2, 2, None, 1]),
+        tmp_path / f"r.{suffix}",
+    )
+    roads.to_csv(path, index=False) if suffix == "csv" else roads.to_file(path)
+    for subset, count in (
+        ("type IN ('motorway','Primary')", 4),
+        ("\"TYPE\" = 'primary' AND lanes >= 2", 2),
+        ("lanes IS NULL OR name ILIKE '%lane'", 2),
+        ("type || '|@5' = 'track|@5'", 1),
+    ):
+        assert features(f"{path}|subset={subset}") == count
+
+
+def test_a_filter_goes_with_other_suffixes_and_a_distance():
+    name = f"{ROADS}|subset=name <> 'a@b'|layername=roads"
+    assert (
+        answer("mask", LANDUSE, "--avoid", f"{name}@50m")["suitable_cells"]
+        == answer("mask", LANDUSE, "--avoid", f"{ROADS}@50m")["suitable_cells"]
+    )
+    assert (
+        answer("mask", f"{SAMPLES}/parcels.gpkg|subset=parcel = 'P007'", "--res=10")[
+            "suitable_cells"
+        ]
+        > 800
+    )
+
+
+def test_a_wrong_filter_shows_what_there_is():
+    assert (
+        "type holds 'primary', 'motorway', 'track'"
+        in run("info", f"{ROADS}|subset=type='x'").stderr
+    )
+    for subset in ("\"typ\" = 'x'", "type =", "1); DROP TABLE roads; --", "load_extension('x')"):
+        assert "The fields are name, type" in refused("info", f"{ROADS}|subset={subset}", code=2)
+    assert "not a query" in refused("info", f"{ROADS}|subset=1 IN (SELECT 1)", code=2)
+
+
+def test_info_lists_layers_fields_and_values(tmp_path):
+    path = shutil.copy(ROADS, tmp_path)
+    geopandas.read_file(SAMPLES / "parcels.gpkg").to_file(path, layer="parcels")
+    layers = {own["name"]: own for own in answer("info", path)["layers"]}
+    assert (layers["roads"]["geometry"], layers["parcels"]["crs"][:10]) == (
+        ["LineString"],
+        "EPSG:32632",
+    )
+    assert layers["roads"]["fields"][1]["values"][0] == {"value": "primary", "features": 3}
+    assert "primary (3)" in run("info", path).stdout
+    assert answer("info", SAMPLES / "sensors.csv")["layers"][0]["features"] == 80
+
+
+def slope_between(name, low, high):
+    return bg.read_mask(name, where=f"{low}..{high}").to_array()
+
+
+@pytest.mark.parametrize(("suffix", "flags"), [("slope", []), ("slope=percent", ["-p"])])
+def test_slope_matches_gdaldem(tmp_path, suffix, flags):
+    heights = np.random.default_rng(0).normal(0, 3, (70, 90)).astype("f4")
+    heights[20, 30] = -9999
+    dem = write_tif(
+        tmp_path / "d.tif",
+        heights,
+        utm(10, 14),
+        nodata=-9999,
+        tiled=True,
+        blockxsize=16,
+        blockysize=16,
+    )
+    subprocess.run(["gdaldem", "slope", "-q", *flags, dem, tmp_path / "s.tif"], check=True)
+    for low, high in ((0, 999), (0, 5), (8, 13)):
+        assert (
+            slope_between(f"{dem}|{suffix}", low, high)
+            == slope_between(tmp_path / "s.tif", low, high)
+        ).all()
+
+
+def test_slope_takes_each_rows_true_size_and_the_unit_of_height(tmp_path):
+    run_east = Geod(ellps="WGS84").inv(0, 59.9985, 0.001, 59.9985)[2]
+    heights = np.tile(np.arange(4.0) * run_east / 0.3048, (3, 1))
+    dem = write_tif(tmp_path / "d.tif", heights, Affine(0.001, 0, 0, 0, -0.001, 60), 4326)
+    with rasterio.open(dem, "r+") as file:
+        file.units = ["ft"]
+    assert np.argwhere(slope_between(f"{dem}|slope", 44.999, 45.001)).tolist() == [[1, 1], [1, 2]]
+    with rasterio.open(dem, "r+") as file:
+        file.units = ["K"]
+    assert "not a unit of height" in refused("mask", f"{dem}|slope", code=1)
+    assert "|slope=percent" in refused("mask", f"{dem}|slope=steep", code=2)
+
+
+STYLE = (
+    '<qgis><paletteEntry value="2" label="211 - Äcker"/><paletteEntry value="3" label="x"/></qgis>'
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "encoding"),
+    [
+        ("a.csv", "code,value,class\n211,2,Äcker\n231,3,Weiden\n", "utf-8-sig"),
+        ("a.CSV", "Legende\r\nVALUE;Name\r\n2;Äcker\r\n3;Weiden, nass\r\n", "cp1252"),
+        ("a.txt", "2\tÄcker\n3\tWeiden\n", "utf-16"),
+        ("a.qml", STYLE, "utf-8"),
+    ],
+)
+def test_legends(tmp_path, name, content, encoding):
+    (tmp_path / name).write_text(content, encoding)
+    path = write_tif(tmp_path / "a.tif", np.array([[2, 3]], "u1"))
+    for raster in (f"{path}|legend={tmp_path / name}", *([path] if name == "a.qml" else [])):
+        assert bg.read_mask(raster, where="äcker").to_array().tolist() == [[1, 0]]
+    assert "names no classes" in refused("mask", f"{path}|legend={SAMPLES / 'sensors.csv'}", code=1)
