@@ -192,3 +192,25 @@ def overlay(
     out = np.empty(np.multiply(pads.shape[1:], step), np.uint8)
     _overlay(knots, pads, source, outside, period, shares, sums, out)
     return out
+
+
+@kernel
+def overlay_parallel(source: Array, rows: Array, cols: Array, out: Array) -> None:
+    """Where the grids' axes are parallel. `rows` and `cols` are each new cell's (first, end)."""
+    worst = np.empty(source.shape[1], np.uint8)
+    for i in range(len(out)):
+        line = out[i]
+        if i and rows[i, 0] == rows[i - 1, 0] and rows[i, 1] == rows[i - 1, 1]:
+            above = out[i - 1]
+            for j in range(line.size):
+                line[j] = above[j]
+            continue
+        worst[:] = 0
+        for row in source[rows[i, 0] : rows[i, 1]]:
+            for j in range(worst.size):
+                worst[j] = max(worst[j], np.uint8(row[j] ^ 1))  # Now worse states are greater.
+        for j in range(line.size):
+            most = np.uint8(0)
+            for k in range(cols[j, 0], cols[j, 1]):
+                most = max(most, worst[np.uintp(k)])
+            line[j] = most ^ 1

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,12 @@ def full_turn(crs: CRS | None) -> float:
 
 
 def transformer(source: CRS, target: CRS) -> Transformer:
+    return _transformer(source.srs, target.srs)
+
+
+@lru_cache(64)  # PROJ can take a tenth of a second to choose among datum shifts.
+def _transformer(*texts: str) -> Transformer:
+    source, target = map(CRS, texts)
     try:
         source, target = (crs.to_2d() if crs.is_compound else crs for crs in (source, target))
         return Transformer.from_crs(source, target, always_xy=True)
@@ -257,3 +263,10 @@ def metres_per_unit(crs: CRS, box: Bounds) -> tuple[float, float]:
     ground = Grid(middle, 1, 1, crs).ground
     assert ground is not None
     return float(ground.widths[0] / step), float(ground.ys[1] / step)
+
+
+def from_degrees(crs: CRS, lon: Array, lat: Array) -> tuple[Array, Array]:
+    base = crs if crs.is_geographic else crs.geodetic_crs
+    assert base is not None
+    x, y = lon * full_turn(base) / 360, lat * full_turn(base) / 360
+    return (x, y) if crs.is_geographic else transformer(base, crs).transform(x, y)

@@ -5,7 +5,7 @@ GDAL's resampling skips nodata and judges overlap by bounding boxes, so it canno
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebvander
 from binmap_geo.core.buffers import blank_states
 from binmap_geo.core.cells import NODATA, SUITABLE, Window
 from binmap_geo.core.jit import Array
-from binmap_geo.core.overlay import overlay
+from binmap_geo.core.overlay import overlay, overlay_parallel
 from binmap_geo.core.segments import ON_EDGE, window_around
 from binmap_geo.geo import seam
 from binmap_geo.geo.clipping import box_around
@@ -99,6 +99,10 @@ class Regridded:
             knots[0] -= np.round((knots[0] - middle) / period) * period
         return knots
 
+    def located(self, points: Array) -> Array:
+        """Where some neighbouring (column, row) points lie on the source grid."""
+        return self._unwrapped(self._locate(points[:, 0], points[:, 1])).T
+
     def _mesh(self, rows: Array, cols: Array) -> tuple[Array, float]:
         """Where evenly spaced corners lie on the source grid, and how far off they may be.
 
@@ -162,10 +166,13 @@ class Regridded:
         elif under.rows:
             yield part, under, lattice
 
-    def parts(self, window: Window) -> Iterator[tuple[Window, Window, _Lattice]]:
+    def parts(
+        self, window: Window, whole_tiles: bool = False
+    ) -> Iterator[tuple[Window, Window, _Lattice]]:
         """Parts of the window that lie on the source, each with the source window under it."""
         for tile in window.tiles(*self._tile):
-            yield from self._split(tile.clipped(window), self._knots(self._tile_part(tile, window)))
+            own = self._tile_part(tile, window)
+            yield from self._split(own if whole_tiles else tile.clipped(window), self._knots(own))
 
     def _tile_part(self, tile: Window, window: Window) -> Window:
         """A tile is cut where the grid ends, so that ground beyond has no say in its lattice."""
@@ -181,11 +188,41 @@ class Regridded:
             states[lacking] = outside
         return states
 
+    @cached_property
+    def _parallel(self) -> bool:
+        """Whether only the size and place of cells differ, which needs no lattice."""
+        step = ~self.own.transform @ self.grid.transform
+        few = abs(step.determinant) * math.prod(self._tile) < _MOST_SOURCE_CELLS
+        return few and not (self._convert or self.own.period or step.b or step.d)
+
+    def _resample(self, part: Window, notes: set[str], outside: int, out: Array) -> None:
+        cols, rows = np.arange(part.col, part.right + 1.0), np.arange(part.row, part.bottom + 1.0)
+        spans = []
+        for edges, size in (
+            (self._locate(0 * rows, rows)[1], self.own.rows),
+            (self._locate(cols, 0 * cols)[0], self.own.cols),
+        ):
+            # One cell beyond the source stands for all.
+            first = np.floor(np.minimum(edges[:-1], edges[1:]) + ON_EDGE).clip(-1, size)
+            end = np.ceil(np.maximum(edges[:-1], edges[1:]) - ON_EDGE).clip(first + 1, size + 1)
+            spans.append(np.column_stack([first, end]).astype(int))
+        (top, bottom), (left, right) = ((int(own.min()), int(own.max())) for own in spans)
+        states = self._own_states(Window(top, left, bottom - top, right - left), notes, outside)
+        cells = np.empty(out.shape, np.uint8)
+        overlay_parallel(np.ascontiguousarray(states), spans[0] - top, spans[1] - left, cells)
+        out[:] = cells
+
     def _states(self, window: Window, notes: set[str], outside: int) -> Array:
         if self.shift is not None:
             return self._own_states(window.moved(*self.shift), notes, outside)
         out = blank_states(window.rows, window.cols)
         out[:] = outside
+        if self._parallel:
+            for tile in window.tiles(*self._tile):
+                self._resample(
+                    part := tile.clipped(window), notes, outside, out[part.slices(window)]
+                )
+            return out
         for part, under, (tile, knots, pads, step) in self.parts(window):
             states = self._own_states(under, notes, outside)
             if states.min() == states.max() and np.isfinite(pads).all():
