@@ -38,3 +38,47 @@ def add_sums(totals: Array, weights: Array, rings: Array, owners: Array, sums: A
                 start, end = max(low, i), min(high, i + 1)
                 mean = _mean_between(totals[i], x0 + (start - y0) * slant, x0 + (end - y0) * slant)
                 sums[owners[k]] += way * (end - start) * mean * weights[i]
+
+
+@inlined
+def _corner(knots: Array, axis: int, row: int, col: int, step: int) -> float:
+    i, j = min(row // step, knots.shape[1] - 2), min(col // step, knots.shape[2] - 2)
+    u, v = col / step - j, row / step - i
+    upper = knots[axis, i, j] + u * (knots[axis, i, j + 1] - knots[axis, i, j])
+    lower = knots[axis, i + 1, j] + u * (knots[axis, i + 1, j + 1] - knots[axis, i + 1, j])
+    return upper + v * (lower - upper)
+
+
+@kernel
+def cell_means(values: Array, knots: Array, step: int, box: tuple[int, int, int, int]) -> Array:
+    """The mean under each cell of another grid, whose every `step`-th corner is a knot.
+
+    `box` is the top, bottom, left and right of the cells wanted.
+    """
+    m, n = values.shape
+    totals, weights = np.zeros((m, n + 1)), np.ones(m)
+    for i in range(m):
+        totals[i, 1:] = np.cumsum(values[i])
+    out = np.full((box[1] - box[0], box[3] - box[2]), np.nan)
+    ring, owners, total = np.empty((4, 4)), np.zeros(4, np.int64), np.empty(1)
+    for row in range(box[0], box[1]):
+        for col in range(box[2], box[3]):
+            for k in range(4):
+                i, j = row + (k >> 1), col + ((k + 1) >> 1 & 1)
+                for axis in range(2):
+                    ring[k, axis] = ring[k - 1, 2 + axis] = _corner(knots, axis, i, j, step)
+            left = min(ring[0, 0], ring[1, 0], ring[2, 0], ring[3, 0]) + 1e-7
+            right = max(ring[0, 0], ring[1, 0], ring[2, 0], ring[3, 0]) - 1e-7
+            top = min(ring[0, 1], ring[1, 1], ring[2, 1], ring[3, 1]) + 1e-7
+            bottom = max(ring[0, 1], ring[1, 1], ring[2, 1], ring[3, 1]) - 1e-7
+            area = (ring[2, 0] - ring[0, 0]) * (ring[3, 1] - ring[1, 1])
+            area = (area - (ring[2, 1] - ring[0, 1]) * (ring[3, 0] - ring[1, 0])) / 2
+            if not (left >= 0 and top >= 0 and right <= n and bottom <= m and abs(area) > 0):
+                continue
+            if int(left) == int(right) and int(top) == int(bottom):
+                out[row - box[0], col - box[2]] = values[int(top), int(left)]
+            else:
+                total[0] = 0.0
+                add_sums(totals, weights, ring, owners, total)
+                out[row - box[0], col - box[2]] = total[0] / area
+    return out
