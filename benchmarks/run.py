@@ -3,6 +3,7 @@
 import sys
 import tempfile
 
+import best
 import commands
 import dense
 import mosaic
@@ -26,6 +27,7 @@ GROUPS = {
     "commands": commands.main,
     "dense": dense.main,
     "study": study.main,
+    "best": best.main,
     "scaling": commands.scaling,
     "first": first_run,
     "mosaic": mosaic.main,

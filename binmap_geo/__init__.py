@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from binmap_geo.api.mask import read_mask, write_mask, zone_shares
     from binmap_geo.api.perimeter import best_perimeter
     from binmap_geo.api.plot import plot
-    from binmap_geo.api.shapes import largest_diamonds, largest_rectangles, largest_squares
+    from binmap_geo.api.points import place_points
+    from binmap_geo.api.shapes import (
+        largest_circles,
+        largest_diamonds,
+        largest_rectangles,
+        largest_squares,
+    )
     from binmap_geo.mask.mask import Mask
     from binmap_geo.writers.vector import write_sites
 
@@ -26,6 +32,8 @@ _HOMES = {
     "Mask": "mask.mask",
     "best_perimeter": "api.perimeter",
     "fit_footprints": "api.fit",
+    "largest_circles": "api.shapes",
+    "place_points": "api.points",
     "largest_diamonds": "api.shapes",
     "largest_empty_rectangles": "api.empty",
     "largest_rectangles": "api.shapes",
@@ -51,12 +59,14 @@ __all__ = [
     "best_perimeter",
     "core",
     "fit_footprints",
+    "largest_circles",
     "largest_diamonds",
     "largest_empty_rectangles",
     "largest_rectangles",
     "largest_squares",
     "layer_info",
     "nesting_depth",
+    "place_points",
     "plot",
     "raster_info",
     "read_mask",

@@ -116,7 +116,8 @@ class Features:
             frame = geopandas.GeoDataFrame(frame)
         shapes = np.array(frame.geometry.array, object)
         # Components are always MultiPolygons, so that a layer's type does not depend on the land.
-        kinds = set(frame.geom_type.dropna()) or {"Polygon"}
+        points = "x" in frame and "area_m2" not in frame  # Even if there are none.
+        kinds = set(frame.geom_type.dropna()) or {"Point" if points else "Polygon"}
         kinds |= (
             {"MultiPolygon"}
             if "touches_edge" in frame and "rank" not in frame and "Polygon" in kinds

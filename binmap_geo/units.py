@@ -52,18 +52,20 @@ def area(given: Quantity, option: str, cells: bool = False) -> Amount:
     return _amount(given, option, _AREAS, cells, False)
 
 
-def size(given: str | Sequence[Quantity], cells: bool = False) -> tuple[Amount, Amount]:
+def size(
+    given: str | Sequence[Quantity], cells: bool = False, option: str = "--size"
+) -> tuple[Amount, Amount]:
     """`200x100m`, where a unit on the second side serves for both."""
     parts = re.split(r"(?<![pP])[xX]|[×*]", given) if isinstance(given, str) else given
     if not isinstance(parts, Sequence) or len(parts) != 2:
-        raise OptionError(f"--size {given} must give a width and a height, such as 200x100m.")
+        raise OptionError(f"{option} {given} must give a width and a height, such as 200x100m.")
     first, second = (str(part).strip() for part in parts)
     if re.fullmatch(NUMBER, first):
         first += re.sub(rf"^{NUMBER}", "", second)
-    width, height = (length(side, f"--size {given}:", cells) for side in (first, second))
+    width, height = (length(side, f"{option} {given}:", cells) for side in (first, second))
     if width.in_cells != height.in_cells:
-        raise OptionError(f"--size {given} mixes cells and ground units. Use one for both sides.")
-    return width._replace(said=f"--size {given}"), height
+        raise OptionError(f"{option} {given} mixes cells and ground units. Use one for both sides.")
+    return width._replace(said=f"{option} {given}"), height
 
 
 def aspect(given: Quantity | Sequence[float] | None) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import numpy as np
 from binmap_geo import units
 from binmap_geo.api.common import Question, Sites, input_files
 from binmap_geo.api.public import public
+from binmap_geo.api.scoring import ranking_of
 from binmap_geo.core.bands import BandedMask
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import NODATA, Window, counter_type
@@ -17,6 +18,7 @@ from binmap_geo.search.fit import Footprint, Placement, Spacing, coverage, place
 from binmap_geo.search.plane import quarter_turns
 from binmap_geo.search.regions import Region, stored
 from binmap_geo.search.rotated_fit import fit_rotated
+from binmap_geo.search.rotated_scored import pick_scored
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.writers.geotiff import check_raster, write_raster
 
@@ -32,24 +34,25 @@ def _coverage_raster(runner: Runner, covered: Bitmap) -> Raster:
 
 @public(Fit)
 def fit_footprints(given: Fit) -> Sites:
-    """As many placements of `size` as fit, or the first `top`.
+    """As many placements of `size` as fit, or the first `top`. With a `score`, the best.
 
     By default they lie either way along the grid.
 
     Returns
     -------
     GeoDataFrame
-        As from `largest_squares`, in the order that they were placed.
+        As from `largest_squares`, in the order that they were placed, and with any `score`.
 
     Examples
     --------
     >>> len(fit_footprints(read_mask([[1, 1, 1, 1], [1, 1, 1, 0]], cells=True), size="2x1"))
     3
     """
-    question = Question.of(given, default_top=MAX_FEATURES + 1)
+    question = Question.of(given, default_top=MAX_FEATURES + 1 if given.score is None else 1)
+    sides, direction = units.size(given.size, question.recipe.cells), units.angle(given.angle)
+    turns = quarter_turns(direction, question.recipe)
+    ranking = ranking_of(given, question, in_mask=turns is None or given.map is not None)
     recipe, (most, gap, _, _) = question.recipe, question.selection
-    sides, direction = units.size(given.size, recipe.cells), units.angle(given.angle)
-    turns = quarter_turns(direction, recipe)
     ways = (False, True) if direction in (None, "any") else (turns == 1,)
     footprint = Footprint(sides[0].value, sides[1].value, recipe.grid.metric_for(sides[0]), ways)
     metric = recipe.grid.metric_for(gap or sides[0])
@@ -76,8 +79,21 @@ def fit_footprints(given: Fit) -> Sites:
             return along
         return max(along, fit_rotated(region, recipe, sides, None, gap, most, covered), key=len)
 
+    unscored = turned if turns is None else along_grid
+
+    def scored(region: Region) -> list[Site]:
+        assert ranking is not None
+        if covered:
+            unscored(region := stored(region))  # For its map.
+        along = footprint if turns is not None or direction == "any" else None
+        angle = None if direction == "any" else float(direction or 0)
+        rotated = (sides, angle) if turns is None else None
+        return pick_scored(region, recipe, along, rotated, ranking, question.selection)
+
+    shape = Placement(recipe)
+    shape.fields += ("score",) if ranking else ()
     with running(recipe, given.threads, given.scheduler) as runner:
-        sites = question.answer(runner, Placement(recipe), turned if turns is None else along_grid)
+        sites = question.answer(runner, shape, scored if ranking else unscored)
         if path and covered:
             write_raster(_coverage_raster(runner, covered), path, sites.origin, runner.threads)
     return sites

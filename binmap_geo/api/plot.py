@@ -6,6 +6,7 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 from affine import Affine
 
 from binmap_geo.api.depth import Depth
@@ -106,8 +107,9 @@ def plot(ground: "Mask | Depth | LayerLike", sites: "GeoDataFrame | None" = None
         if recipe and recipe.grid.crs and sites.crs and not same_crs(sites.crs, recipe.grid.crs):
             sites = sites.to_crs(recipe.grid.crs)
         sites = sites[sites.geometry.notna()]
-        sites = sites.sort_values(["rank", "area_m2"], ascending=[True, False], kind="stable")
-        close_up = _around(sites.geometry.iloc[0].bounds, 0.25) if len(sites) else None
+        sites = sites.iloc[np.lexsort((-shapely.area(sites.geometry.array), sites["rank"]))]
+        if len(sites) and sites.geometry.iloc[0].area:
+            close_up = _around(sites.geometry.iloc[0].bounds, 0.25)
     if recipe is None:
         return draw(*_point_views(ground, sites, close_up), sites)
     raster = ground._raster() if isinstance(ground, Depth) else mask_raster(Runner(recipe))

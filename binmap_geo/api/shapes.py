@@ -6,13 +6,14 @@ from binmap_geo import units
 from binmap_geo.api.common import Question, Sites, input_files, refuse_with
 from binmap_geo.api.public import public
 from binmap_geo.core.patterns import Pattern, check_pattern
-from binmap_geo.options.commands import Diamonds, Rectangles, Squares
+from binmap_geo.options.commands import Circles, Diamonds, Rectangles, Squares
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search import maps
 from binmap_geo.search.greedy import pick
 from binmap_geo.search.plane import quarter_turns
 from binmap_geo.search.rotated import pick_rotated
+from binmap_geo.search.shapes.circle import Circle
 from binmap_geo.search.shapes.diamond import Diamond
 from binmap_geo.search.shapes.pattern import Patterns
 from binmap_geo.search.shapes.rectangle import Rectangle
@@ -129,3 +130,25 @@ def largest_rectangles(given: Rectangles) -> Sites:
         degrees = None if direction == "any" else float(direction or 0)
         turned = partial(pick_rotated, shape, recipe, angle=degrees, threads=runner.threads)
         return question.answer(runner, shape, turned)
+
+
+@public(Circles)
+def largest_circles(given: Circles) -> Sites:
+    """The largest circle, or the `top` few. Its radius is within a twentieth of a cell of the best.
+
+    `min_side` limits its diameter.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each circle, with its centre `x` and `y`, `radius_m` and `area_m2`.
+
+    Examples
+    --------
+    >>> largest_circles(read_mask([[0, 1, 0], [1, 1, 1], [0, 1, 0]], cells=True)).x.tolist()
+    [1.5]
+    """
+    question = Question.of(given)
+    shape = Circle(question.recipe, question.selection)
+    with running(question.recipe, given.threads, given.scheduler) as runner:
+        return question.answer(runner, shape, shape.pick)

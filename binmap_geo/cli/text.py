@@ -97,6 +97,9 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "col": ("col", str),
     "rows": ("rows", str),
     "cols": ("cols", str),
+    "x": ("x", "{:.9g}".format),
+    "y": ("y", "{:.9g}".format),
+    "radius_m": ("radius", show_length),
     "width_m": ("width", show_length),
     "height_m": ("height", show_length),
     "area_m2": ("area", show_area),
@@ -123,7 +126,10 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
     names = [n for n in _COLUMNS if n in own and any(site[n] is not None for site in shown)]
     rows = [[_COLUMNS[name][0] for name in names]]
     rows += [["" if s[n] is None else _COLUMNS[n][1](s[n]) for n in names] for s in shown]
-    if not any(site["area_m2"] is not None or site["row"] is not None for site in shown):
+    if (
+        not any(site.get(name) is not None for site in shown for name in ("area_m2", "row"))
+        and "score" not in own
+    ):
         boxes = (" ".join(f"{edge:.10g}" for edge in s.bounds) for s in found.geometry[:_SHOWN])
         rows = [[*row, box] for row, box in zip(rows, ["bounds", *boxes], strict=True)]
     more = [f"… {len(found):,} sites in all."] if len(found) > _SHOWN else []

@@ -15,6 +15,7 @@ from binmap_geo.geo.scale import Scale
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.results import Json
+from binmap_geo.units import Amount
 
 
 @dataclass
@@ -52,6 +53,16 @@ class Recipe:
     def metric(self) -> Metric:
         """What searches measure in."""
         return self.grid.in_cells if self.cells or not self.grid.ground else self.grid.ground
+
+    def measure(self, amount: Amount | None, row: int, power: int = 1) -> float:
+        """A length or an area in the unit of `metric`, at a row. It errs on the large side."""
+        if not amount or amount.in_cells == self.cells:
+            return amount.value if amount else 0.0
+        metric = self.grid.metric_for(amount._replace(in_cells=False))
+        width, height, area = metric.blocks(np.array(row), np.array(1), np.array(1))
+        side = max(width, height) if amount.in_cells else min(width, height)
+        cell = area if power == 2 else side
+        return float(amount.value * cell if amount.in_cells else amount.value / cell)
 
     def strips(self) -> list[Window]:
         """Strips that start where the file's blocks do, so that no block is decoded twice."""

@@ -18,7 +18,16 @@ from binmap_geo.options.inputs import (
     RasterLike,
     ValueRule,
 )
-from binmap_geo.options.shared import Distributed, OnMask, Several, SiteFiles, Sized, Zoned, output
+from binmap_geo.options.shared import (
+    Distributed,
+    OnMask,
+    Scored,
+    Several,
+    SiteFiles,
+    Sized,
+    Zoned,
+    output,
+)
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -120,12 +129,12 @@ class Rectangles(Zoned, Sized, Several, Distributed):
 
 
 @dataclass(frozen=True)
-class Fit(Zoned, Several, Distributed):
+class Fit(Zoned, Scored, Several, Distributed):
     command = Command(
         "fit",
         "fit_footprints",
         "Fit a footprint",
-        "Place a footprint as many times as it fits.",
+        "Place a footprint as many times as it fits, or where a score is best.",
         "placements",
     )
     size: str | Sequence[Quantity] = Option(
@@ -137,6 +146,37 @@ class Fit(Zoned, Several, Distributed):
     angle: Quantity | None = shared.ANGLE.field()
     map: PathLike | None = shared.map_of("all the ground that the footprint could cover").field()
     overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class Circles(Zoned, Sized, Several, Distributed):
+    command = Command(
+        "circle", "largest_circles", "Largest circle", "Find the largest circle.", "circles"
+    )
+
+
+@dataclass(frozen=True)
+class PlacePoints(Zoned, Scored, Distributed):
+    command = Command(
+        "points",
+        "place_points",
+        "Points at a spacing",
+        "Place as many points as fit at a spacing, such as wind turbines.",
+        "points",
+    )
+    spacing: Quantity | Sequence[Quantity] = Option(
+        "text",
+        "Spacing, such as 1000m or 1000x300m",
+        "The least distance between points, or the two of an ellipse: 1000x300m.",
+        "DIST",
+    ).field(MISSING)
+    angle: Quantity | None = Option(
+        "text",
+        "Direction of the first distance, in degrees",
+        "The direction of the ellipse's first distance, anticlockwise from east. Default: 0.",
+        "DEG",
+    ).field()
+    top: int | None = Option("count", "Number of points", "Up to this many points.", "N").field()
 
 
 @dataclass(frozen=True)
@@ -241,7 +281,19 @@ class Nesting(Distributed):
     overwrite: bool = shared.OVERWRITE.field()
 
 
-COMMANDS = (Info, WriteMask, Squares, Diamonds, Rectangles, Fit, Empty, Perimeter, Nesting)
+COMMANDS = (
+    Info,
+    WriteMask,
+    Squares,
+    Diamonds,
+    Rectangles,
+    Circles,
+    Fit,
+    PlacePoints,
+    Empty,
+    Perimeter,
+    Nesting,
+)
 
 
 def on_the_command_line(options: type[Options]) -> list[Option]:

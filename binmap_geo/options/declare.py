@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 # What an option holds. It decides how the command parses it, and which widget QGIS shows.
 Kind = Literal[
     "text", "distance", "count", "number", "flag", "choice", "crs", "extent", "band", "field",
-    "raster", "points", "polygons", "raster_rule", "layer_distance",
+    "raster", "score", "points", "polygons", "raster_rule", "layer_distance",
     "vector_out", "raster_out", "picture", "python",
 ]  # fmt: skip
 Group = Literal["Suitable land", "Grid", "Search", "Running", "Output"]

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from binmap_geo.options.declare import Option, Options
-from binmap_geo.options.inputs import LayerLike, Quantity, Scheduler
+from binmap_geo.options.inputs import LayerLike, Quantity, RasterLike, Scheduler
 
 if TYPE_CHECKING:
     from binmap_geo.mask.mask import Mask
@@ -102,6 +102,19 @@ class Zoned(Options):
         "An answer for each connected patch",
         "An answer for each patch of cells that share edges.",
         advanced=True,
+    ).field()
+
+
+@dataclass(frozen=True)
+class Scored(Options):
+    score: RasterLike | None = Option(
+        "score",
+        "Score to rank by",
+        "Take the sites with the greatest mean of this raster first. It may be on any grid.",
+        "RASTER",
+    ).field()
+    minimize: bool = Option(
+        "flag", "A lower score is better", "Take the least score first."
     ).field()
 
 

@@ -55,7 +55,9 @@ class Command:
 
     def _crs_set_in_qgis(self) -> list[str]:
         """A raster that has a CRS only in QGIS is taken to be in it."""
-        names = [name for name in self._values if name == "INPUT" or name.startswith("AND")]
+        names = [
+            name for name in self._values if name in ("INPUT", "SCORE") or name.startswith("AND")
+        ]
         layers = [self._layer(n) for n in names if self._given(n) and not n.endswith("WHERE")]
         assigned = {
             crs_text(layer.crs())
@@ -145,7 +147,7 @@ class Command:
             return self._bounds()
         if kind in ("band", "count"):  # A band that is not set comes as -1.
             return [f"{option.flag}={n}" for n in [self._get("Int", name)] if n > 0]
-        value = self._path(name) if kind == "polygons" else self.text(name)
+        value = self._path(name) if kind in ("polygons", "score") else self.text(name)
         return [f"{option.flag}={value}"] if value else []
 
     def _source(self) -> str:

@@ -47,13 +47,14 @@ def _bare(option: Option) -> Any:
         return of_input(*named, parentLayerParameterName="INPUT", **optional)
     written = {**optional, "createByDefault": option.required}
     if kind == "vector_out":
-        return core.QgsProcessingParameterVectorDestination(*named, compat.POLYGON, **written)
+        return core.QgsProcessingParameterVectorDestination(*named, compat.ANY_GEOMETRY, **written)
     if kind == "raster_out":
         return core.QgsProcessingParameterRasterDestination(*named, **written)
     if kind == "picture":
         return core.QgsProcessingParameterFileDestination(*named, "PNG (*.png)", **written)
     plain = {
         "raster_rule": core.QgsProcessingParameterRasterLayer,
+        "score": core.QgsProcessingParameterRasterLayer,
         "crs": core.QgsProcessingParameterCrs,
         "extent": core.QgsProcessingParameterExtent,
         "text": core.QgsProcessingParameterString,

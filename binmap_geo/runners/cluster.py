@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain
 from operator import getitem
 from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
@@ -18,7 +18,7 @@ from binmap_geo.options.inputs import Scheduler
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.gdal import limit_cache
 from binmap_geo.readers.rasters.settings import Settings
-from binmap_geo.runners.threads import Held, Job, Runner, do_job
+from binmap_geo.runners.threads import TASKS_A_THREAD, Held, Job, Runner, do_job
 from binmap_geo.version import __version__
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 30
 _MAX_STRIP_CELLS = 1 << 33  # Thin strips of a very wide map would multiply what travels.
-_TASKS_A_THREAD = 4  # Enough to even out the work. The caller holds two rows of runs for each.
 
 T = TypeVar("T")
 
@@ -92,11 +91,8 @@ class ClusterRunner(Runner):
     def __init__(self, recipe: Recipe, client: "Client") -> None:
         super().__init__(replace(recipe, max_strip_cells=_MAX_STRIP_CELLS))
         self._client = client
-        self._tasks = _TASKS_A_THREAD * max(2, sum(client.nthreads().values()))
-        tops = [strip.row for strip in self.strips[:: -(-len(self.strips) // self._tasks)]]
-        whole = self.recipe.window
-        edges = pairwise([*tops, whole.bottom])
-        self.blocks = [whole._replace(row=top, rows=bottom - top) for top, bottom in edges]
+        threads = max(2, sum(client.nthreads().values()))
+        self._tasks, self.blocks = TASKS_A_THREAD * threads, self.long_blocks(threads)
         self._recipe: _There[object] = _There(client, _Call(_checked, self.recipe, __version__))
 
     def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:

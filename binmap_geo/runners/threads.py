@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from operator import methodcaller
 from typing import Generic, Protocol, TypeVar
 
@@ -18,6 +19,7 @@ from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.rasters.settings import Settings, callers_settings, gdal_settings
 
 _AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
+TASKS_A_THREAD = 4  # Enough to even out the work, where a task spans several strips.
 
 T = TypeVar("T")
 R = TypeVar("R", covariant=True)
@@ -87,6 +89,12 @@ class Runner:
         self._readers = threads or min(self.threads, room)
         self.tally: Tally | None = None  # Known after one whole pass.
 
+    def long_blocks(self, threads: int) -> list[Window]:
+        step = -(-len(self.strips) // (TASKS_A_THREAD * max(2, threads)))
+        whole = self.recipe.window
+        edges = pairwise([*(strip.row for strip in self.strips[::step]), whole.bottom])
+        return [whole._replace(row=top, rows=bottom - top) for top, bottom in edges]
+
     def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
         with small_cache(self.recipe.fields):
             for result, tally in in_order(
@@ -116,17 +124,20 @@ class Runner:
         jobs = (([strip], partial(_on_one, work, tuple(rest))) for strip, *rest in own)
         return map(methodcaller("get"), self._pass(jobs, len(strips), label))
 
-    def hold(self, work: Callable[[Strips, Window], T], label: str = "Reading") -> list[Held[T]]:
-        """`work(strips, block)` for each block."""
+    def hold(
+        self, work: Callable[[Strips, Window], T], label: str = "Reading", long: bool = False
+    ) -> list[Held[T]]:
+        """`work(strips, block)` for each block. Work that reads past its end wants `long` ones."""
+        blocks = self.long_blocks(self.threads) if long and not self.remote else self.blocks
         tops = [strip.row for strip in self.strips]
         jobs = (
             (
                 self.strips[bisect_left(tops, block.row) : bisect_left(tops, block.bottom)],
                 partial(_on_block, work, block),
             )
-            for block in self.blocks
+            for block in blocks
         )
-        return list(self._pass(jobs, len(self.blocks), label))
+        return list(self._pass(jobs, len(blocks), label))
 
     def map(
         self, work: Callable[..., T], held: Iterable[Held[object]], *extras: Iterable[object]

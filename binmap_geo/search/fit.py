@@ -19,7 +19,7 @@ from binmap_geo.search.shapes.shape import MEASURES, Shape, Site
 
 
 class Placement(Shape):
-    fields = (*MEASURES, "angle_deg")
+    fields: tuple[str, ...] = (*MEASURES, "angle_deg")
 
 
 class Footprint(NamedTuple):

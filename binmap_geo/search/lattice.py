@@ -71,7 +71,10 @@ class Lattice:
         """(site, corner, 2) points on the plane, from rows of (row, col, rows, cols)."""
         row, col, rows, cols = np.reshape(windows, (-1, 4)).T
         u, v = [col, col + cols, col + cols, col], [row, row, row + rows, row + rows]
-        return np.asarray((np.array([u, v]).T * self.steps + self._origin) @ self._turn)
+        return self.on_plane(np.array(u), np.array(v))
+
+    def on_plane(self, cols: Array, rows: Array) -> Array:
+        return np.asarray((np.array([cols, rows]).T * self.steps + self._origin) @ self._turn)
 
 
 @kernel

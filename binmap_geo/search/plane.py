@@ -83,16 +83,8 @@ class Plane:
         return np.column_stack([col, row])
 
     def length(self, amount: Amount | None, power: int = 1) -> float:
-        """An option in the plane's unit. Where cells are not square, it errs on the large side."""
-        if not amount or amount.in_cells == self.recipe.cells:
-            return amount.value if amount else 0.0
-        metric = self.grid.metric_for(amount._replace(in_cells=False))
-        if power == 2:
-            cell = np.diff(metric.areas)[self._origin[1]]
-        else:
-            sides = metric.row_widths[self._origin[1]], np.diff(metric.ys)[self._origin[1]]
-            cell = max(sides) if amount.in_cells else min(sides)
-        return float(amount.value * cell if amount.in_cells else amount.value / cell)
+        """An option in the plane's unit."""
+        return self.recipe.measure(amount, int(self._origin[1]), power)
 
     def spacing(self, amount: Amount | None) -> float:
         """Edges bend a little on their way to a curved map, and must not cross even so."""
@@ -149,6 +141,7 @@ class Plane:
 class Patch:
     def __init__(self, plane: Plane, spans: Array, area: float) -> None:
         self.plane, self.area, self._region = plane, area, region_of(spans)
+        self.window = self._region.window
         self.cells = self._region.window.rows * self._region.window.cols
         # A finer lattice comes nearer to the boundary, and small patches can afford one.
         self.step = min(plane.cell) / (4 if self.cells <= 1 << 12 else 1 if self.large else 2)

@@ -64,7 +64,7 @@ class _Trial:
                 covered.write(part, seen)
 
 
-def _coarse_angles(patch: Patch, size: Size) -> tuple[list[float], float]:
+def coarse_angles(patch: Patch, size: Size) -> tuple[list[float], float]:
     """Angles so close that half the footprint's breadth would fit at the nearest, and half the
     gap between them."""
     count = math.ceil(90 / min(10, math.degrees(min(size) / max(size))))
@@ -87,7 +87,7 @@ def _fill_patch(
     def attempt(at: float, size: Size, most: int) -> Array:
         return _Trial(patch, at, size, np.concatenate([taken, placed]), spacing).place(most)
 
-    angles, half = _coarse_angles(patch, size) if angle is None else ([angle], 0.0)
+    angles, half = coarse_angles(patch, size) if angle is None else ([angle], 0.0)
     untried = angles
     while True:
         trials = []
@@ -137,6 +137,6 @@ def fit_rotated(
             placed, used = _fill_patch(patch, size, angle, others, spacing, most - len(taken))
             taken, angles = np.concatenate([taken, placed]), angles + used
         if covered:
-            for at in {*used, *(_coarse_angles(patch, size)[0] if angle is None else [angle])}:
+            for at in {*used, *(coarse_angles(patch, size)[0] if angle is None else [angle])}:
                 _Trial(patch, at, size, _NONE, 0).cover(covered)
     return plane.sites(taken, angles)

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,13 @@ from binmap_geo.writers.styles import SITE, raster_legend
 
 _LABELLED = 12  # More ranks than this would hide the map.
 _LEGEND_ROWS = 8
+_CAPTIONED: dict[str, Callable[[float], str]] = {
+    "width_m": lambda value: f"{show_length(value)} wide",
+    "height_m": lambda value: f"{show_length(value)} high",
+    "radius_m": lambda value: f"radius {show_length(value)}",
+    "area_m2": show_area,
+    "score": "score {:.6g}".format,
+}
 
 
 class View(NamedTuple):
@@ -103,6 +110,9 @@ def _fill(sites: Any) -> str:
 def _draw_sites(axes: Any, sites: Any) -> None:
     from matplotlib.collections import PolyCollection
 
+    if (sites.geom_type == "Point").all():
+        axes.scatter(sites.geometry.x, sites.geometry.y, s=14, color=SITE, linewidths=0, zorder=3)
+        return
     rings = [shapely.get_coordinates(shape) for shape in sites.geometry]
     width = 1.8 if len(rings) < 50 else 0.6
     axes.add_collection(
@@ -115,10 +125,9 @@ def _draw_sites(axes: Any, sites: Any) -> None:
 
 
 def _caption(site: Any) -> str:
-    if not np.isnan(site["area_m2"]):
-        sides = f"{show_length(site['width_m'])} × {show_length(site['height_m'])}"
-        return f"Best site: {sides}, {show_area(site['area_m2'])}"
-    return "Best site"
+    facts = {name: float(value) for name, value in site.dropna().items() if name in _CAPTIONED}
+    said = [_CAPTIONED[name](value) for name, value in facts.items()]
+    return ", ".join([f"Site {site.get('rank', 1)}", *said])
 
 
 def draw(title: str, crs: Any, views: list[View], sites: Any) -> Any:

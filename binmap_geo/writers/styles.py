@@ -23,6 +23,7 @@ _SIZE = """CASE WHEN "area_m2" IS NULL THEN coalesce("cols" || ' × ' || "rows" 
 WHEN "area_m2" >= 1e6 THEN round("area_m2" / 1e6, 2) || ' km²'
 WHEN "area_m2" >= 1e4 THEN round("area_m2" / 1e4, 2) || ' ha'
 ELSE round("area_m2", 1) || ' m²' END"""
+_RADIUS = """|| coalesce('  radius ' || round("radius_m") || ' m', '')"""
 
 
 def level_legend(level: int) -> tuple[int, str, str]:
@@ -86,6 +87,7 @@ def vector_style(features: Features, origin: Origin) -> str:
     elif "rank" not in table:
         symbols = [_symbol(kind, 0, _PATCHES[0], 110, 0.2)]
     size = f"|| '  ' || {_SIZE}" if {"area_m2", "rows", "cols"} <= set(table) else ""
+    size = _RADIUS if "radius_m" in table else size
     return _filled(
         "vector.qml",
         origin=origin.to_json(),

@@ -92,6 +92,17 @@ CALLS = [
         {"WHERE": "2", "SIZE": "300x200m", "PER_ZONE": PARCELS, "BIDX": 1},
         ["--where=2", "--size=300x200m", "--per-zone", PARCELS],
     ),
+    (
+        "fit",
+        {"WHERE": "2", "SIZE": "300x200m", "SCORE": NO2, "MINIMIZE": True, "TOP": 2},
+        ["--where=2", "--size=300x200m", "--score", NO2, "--minimize", "--top=2"],
+    ),
+    ("circle", {"WHERE": "2", "TOP": 2}, ["--where=2", "--top=2"]),
+    (
+        "points",
+        {"WHERE": "2", "SPACING": "600x300m", "ANGLE": "30"},
+        ["--where=2", "--spacing=600x300m", "--angle=30"],
+    ),
     ("empty", {"INPUT": SENSORS, "WITHIN_HULL": True, "RES": 10}, ["--within=hull", "--res=10"]),
     (
         "perimeter",
@@ -263,6 +274,18 @@ def test_sites_open_styled_and_are_drawn_where_they_belong(qgis, tmp_path):
         assert not outline[~near].any()
         tint = np.median(picture(f"{path}.over.png")[inside], axis=0)
         assert tint == pytest.approx(0.8 * np.array(cropland) + 0.2 * np.array((213, 94, 0)), abs=4)
+
+
+def test_circles_points_and_scores_open_styled(qgis, tmp_path):
+    circle, points, scored = paths = [tmp_path / f"{name}.gpkg" for name in "cps"]
+    run("circle", LAND, "--where=2", "-o", circle)
+    run("points", LAND, "--where=2", "--spacing=500m", "-o", points)
+    run("fit", LAND, "--where=2", "--size=300x200m", "--score", NO2, "--top=1", "-o", scored)
+    styles = qgis("render", paths, LAND)
+    assert str(round(geopandas.read_file(circle).radius_m[0])) in styles[0]["labels"][0]
+    for path in paths:
+        assert opens_without_warning(path)
+        assert (abs(picture(f"{path}.alone.png") - (213, 94, 0)) < 40).all(axis=2).any()
 
 
 def test_rasters_and_components_open_styled(qgis, tmp_path):

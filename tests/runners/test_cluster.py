@@ -64,6 +64,9 @@ def test_the_mask_and_searches_that_run_on_the_caller(client, tmp_path):
         (bg.largest_squares, {"per_zone": SAMPLES / "parcels.gpkg"}),
         (bg.largest_squares, {"pattern": "uniform", "top": 2}),
         (bg.fit_footprints, {"size": "300x200m", "map": tmp_path / "f.tif", "overwrite": True}),
+        (bg.fit_footprints, {"size": "300x200m", "score": SAMPLES / "no2.tif", "top": 3}),
+        (bg.largest_circles, {"top": 2}),
+        (bg.place_points, {"spacing": 400}),
     ):
         assert search(mask, scheduler=client, **options).equals(search(mask, **options))
 

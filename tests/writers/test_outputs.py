@@ -271,7 +271,7 @@ def test_a_merged_frame_is_written_and_drawn(tmp_path, sites):
     for frame in (merged, owners.merge(sites)):
         bg.write_sites(frame, tmp_path / "a.gpkg", overwrite=True)
         assert list(geopandas.read_file(tmp_path / "a.gpkg", layer="sites").owner) == list("abc")
-    assert "Best site" in bg.plot(bg.read_mask(LANDUSE), merged).axes[1].get_title()
+    assert "Site 1" in bg.plot(bg.read_mask(LANDUSE), merged).axes[1].get_title()
     (tmp_path / "a.csv").write_text("x,y\n0,0\n3,4\n9,9\n")
     gaps = bg.largest_empty_rectangles(tmp_path / "a.csv", src_crs=32632).merge(owners)
     assert len(bg.plot(tmp_path / "a.csv", gaps).axes[0].collections[0].get_offsets()) == 3

@@ -12,6 +12,8 @@ from binmap_geo.core.cells import Found, Window, counter_type
 from binmap_geo.core.jit import Array
 from binmap_geo.core.spacing import spread
 from binmap_geo.core.spans import block_spans, bounding_window
+from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.scale import Scale
 from binmap_geo.geo.seam import with_other_turns
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.units import Amount
@@ -115,10 +117,12 @@ class SolidShape(Shape, ABC):
         return Site(window, turned=self.turned)
 
     def with_spacing(self, spans: Array) -> Array:
-        """The spans that a site denies to later ones."""
-        gap = self.selection.spacing
-        if not gap:
-            return spans
-        distance = self._scale.widened(gap, bounding_window(spans))
-        spans = spread(spans, self.grid.metric_for(gap), distance)
-        return with_other_turns(spans, self.grid.period, self.grid.cols)
+        return with_spacing(spans, self.selection.spacing, self.grid, self._scale)
+
+
+def with_spacing(spans: Array, gap: Amount | None, grid: Grid, scale: Scale) -> Array:
+    """The spans that a site denies to later ones."""
+    if not gap:
+        return spans
+    spans = spread(spans, grid.metric_for(gap), scale.widened(gap, bounding_window(spans)))
+    return with_other_turns(spans, grid.period, grid.cols)

@@ -1,0 +1,52 @@
+"""Points at a spacing."""
+
+import re
+from functools import partial
+
+from binmap_geo import units
+from binmap_geo.api.common import Question, Sites
+from binmap_geo.api.public import public
+from binmap_geo.api.scoring import ranking_of
+from binmap_geo.errors import OptionError
+from binmap_geo.options.commands import PlacePoints
+from binmap_geo.results import MAX_FEATURES
+from binmap_geo.runners.cluster import running
+from binmap_geo.search.shapes.point import Points
+
+
+@public(PlacePoints)
+def place_points(given: PlacePoints) -> Sites:
+    """As many points as fit at a spacing, or with a `score`, the best first.
+
+    The count is not proved to be the greatest possible.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each point, in the order that they were placed.
+
+    Examples
+    --------
+    >>> len(place_points(read_mask([[1, 1, 1, 1, 1]], cells=True), spacing=2))
+    3
+    """
+    question = Question.of(given)
+    cells, angle = question.recipe.cells, units.angle(given.angle)
+    if isinstance(given.spacing, int | float) or re.fullmatch(
+        r"[^x×*(\[]*(px)?", str(given.spacing), re.I
+    ):
+        spacing = (units.length(str(given.spacing), "--spacing", cells),) * 2
+        if angle is not None:
+            raise OptionError("--angle turns an ellipse. Give one, such as --spacing 1000x300m.")
+    else:
+        spacing = units.size(given.spacing, cells, "--spacing")
+    if isinstance(angle, str):
+        raise OptionError("For points, --angle is the direction of the first distance, in degrees.")
+    question.recipe.grid.metric_for(spacing[0])
+    most = MAX_FEATURES + 1 if given.top is None else units.count(given.top, "--top", MAX_FEATURES)
+    ranking = ranking_of(given, question)
+    shape = Points(question.recipe, spacing, angle or 0.0, most)
+    with running(question.recipe, given.threads, given.scheduler) as runner:
+        return question.answer(
+            runner, shape, partial(shape.best_first, ranking) if ranking else shape.pack
+        )

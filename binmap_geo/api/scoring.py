@@ -1,0 +1,33 @@
+"""`--score` and `--minimize`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from binmap_geo.api.common import Question
+from binmap_geo.errors import OptionError
+from binmap_geo.geo.working import Working
+from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.rules.also import HasData
+from binmap_geo.mask.scores import Scores
+from binmap_geo.options.shared import Scored
+from binmap_geo.readers.rasters.sources import open_band
+from binmap_geo.search.scored import Ranking
+
+
+def ranking_of(given: Scored, question: Question, in_mask: bool = False) -> Ranking | None:
+    """It also adds the score raster to the question's recipe, since ground without a score is
+    unsuitable. On the working grid a search sees that for itself, unless it needs it `in_mask`."""
+    if given.score is None:
+        if given.minimize:
+            raise OptionError("--minimize needs a raster to rank by. Give --score too.")
+        return None
+    recipe = question.recipe
+    inputs = Inputs(
+        recipe.name, Working(recipe.grid, recipe.window), recipe.cells, recipe.fallback, False
+    )
+    field = open_band(given.score, None, recipe.fallback)
+    placed = inputs.on_grid(field, "valid")
+    rules = [HasData(f"no score in {field.name}", placed)] if in_mask or not placed.shift else []
+    question.recipe = replace(recipe, rules=(*recipe.rules, *rules), fields=(*recipe.fields, field))
+    return Ranking(Scores(field, placed), given.minimize, np.diff(recipe.metric.areas))

@@ -1,0 +1,125 @@
+"""Turned footprints with the best mean score, of the positions on a few lattices."""
+
+import numpy as np
+import shapely
+
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.means import best_mean, usable
+from binmap_geo.core.metric import TOLERANCE, cells_to_cover
+from binmap_geo.core.spans import block_spans
+from binmap_geo.mask.recipe import Recipe
+from binmap_geo.progress import track
+from binmap_geo.search.fit import Footprint
+from binmap_geo.search.greedy import pick_from
+from binmap_geo.search.lattice import Lattice
+from binmap_geo.search.plane import Patch, Plane, patches_on_plane
+from binmap_geo.search.regions import Region, stored
+from binmap_geo.search.rotated_fit import Size, coarse_angles
+from binmap_geo.search.scored import Ranking, ScoredBlocks
+from binmap_geo.search.shapes.shape import Selection, Site, with_spacing
+from binmap_geo.units import Amount
+
+Found = tuple[float, float, Array]  # A worth, an angle and corners.
+
+
+class ScoredTurns:
+    """What is left of some patches, and the best footprint on it."""
+
+    def __init__(
+        self, plane: Plane, patches: list[Patch], size: Size, angle: float | None, ranking: Ranking
+    ) -> None:
+        self._plane, self._size, self._ranking = plane, size, ranking
+        self._tries = [
+            (patch, at)
+            for patch in patches
+            if patch.area >= size[0] * size[1] * (1 - TOLERANCE)
+            for at in (coarse_angles(patch, size)[0] if angle is None else [angle])
+        ]
+        self._bests: dict[int, Found | None] = {}
+        self._held: tuple[Patch | None, Array] = None, np.empty(0)
+        self._taken, self._spacing = np.empty((0, 4, 2)), 0.0
+
+    def _true_mean(self, corners: Array) -> float:
+        mean = self._ranking.scores.mean_under(self._plane.on_grid(corners[None]))
+        return self._ranking.score(float(f"{mean:.12g}"))
+
+    def _sampled(self, patch: Patch, lattice: Lattice, cells: Array) -> Array:
+        """The worth under the middle of each free cell of a lattice."""
+        if self._held[0] is not patch:
+            self._held = patch, self._ranking.worths(patch.window)
+        values, (row, col) = np.zeros(cells.shape), np.nonzero(cells)
+        x, y = self._plane.to_cells(lattice.on_plane(col + 0.5, row + 0.5)).astype(int).T
+        values[row, col] = self._held[1][y - patch.window.row, x - patch.window.col]
+        return values
+
+    def _search(self, patch: Patch, angle: float) -> Found | None:
+        cols, rows = (int(cells_to_cover(side, patch.step)) for side in self._size)
+        lattice = Lattice(patch, angle, (self._size[0] / cols, self._size[1] / rows))
+        taken = patch.among(self._taken, self._spacing)
+        cells = np.concatenate(list(lattice.strips(taken, self._spacing)))
+        values, sizes = self._sampled(patch, lattice, cells), np.tile([rows, cols], (len(cells), 1))
+        width = cells.shape[1]
+        row, col = best_mean(
+            *usable([(cells, values)], 0, width), np.ones(len(cells)), sizes, width
+        )
+        if row < 0:
+            return None
+        corners = lattice.corners(Window(row, col, rows, cols))[0]
+        return self._true_mean(corners), angle, corners
+
+    def best(self) -> tuple[Site, Array] | None:
+        """With its corners."""
+        stale = [k for k in range(len(self._tries)) if k not in self._bests]
+        for k in track(stale, len(stale), "Trying angles"):
+            self._bests[k] = self._search(*self._tries[k])
+        found = [own for _, own in sorted(self._bests.items(), key=lambda own: own[0]) if own]
+        if not found:
+            return None
+        worth, angle, corners = max(found, key=lambda own: own[0])
+        site = self._plane.sites(corners[None], [angle])[0]
+        return site._replace(values={**site.values, "score": self._ranking.score(worth)}), corners
+
+    def remove(self, corners: Array, spacing: float) -> None:
+        self._taken, self._spacing = np.concatenate([self._taken, corners[None]]), spacing
+        site = shapely.polygons(corners)
+        self._bests = {
+            k: own
+            for k, own in self._bests.items()
+            if own is None or site.distance(shapely.polygons(own[2])) > spacing
+        }
+
+
+def pick_scored(
+    region: Region,
+    recipe: Recipe,
+    along: Footprint | None,
+    turned: tuple[tuple[Amount, Amount], float | None] | None,
+    ranking: Ranking,
+    selection: Selection,
+) -> list[Site]:
+    """Each pick is the better of a footprint `along` the grid and a `turned` size and angle."""
+    region = stored(region) if along and turned else region
+    blocks, turns = along and ScoredBlocks(region, along, ranking), None
+    if turned and (flat := patches_on_plane(region, recipe)):
+        plane, (width, height) = flat[0], turned[0]
+        size = plane.length(width), plane.length(height)
+        turns = ScoredTurns(plane, list(flat[1]), size, turned[1], ranking)
+    corners = np.empty(0)
+
+    def best() -> Site | None:
+        nonlocal corners
+        found = [own for own in [blocks and blocks.best()] if own]
+        if turns and (site := turns.best()):
+            found, corners = [*found, site[0]], site[1]
+        return max(found, key=lambda site: ranking.score(float(site.values["score"])), default=None)
+
+    def take(site: Site) -> None:
+        if blocks:
+            spans = block_spans(site.window) if site.window else plane.spans_under(corners)
+            blocks.remove(with_spacing(spans, selection.spacing, recipe.grid, recipe.scale))
+        if turns:
+            own = plane.around(site.window) if site.window else corners
+            turns.remove(own, plane.spacing(selection.spacing))
+
+    return pick_from(best, take, selection.top)

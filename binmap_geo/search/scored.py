@@ -1,0 +1,187 @@
+"""Footprints along the grid with the best mean score.
+
+The grid is cut into fixed tiles, and each remembers the best block that starts in it. A tile is
+read again only when a pick has spoiled its block and that block comes to the top.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from binmap_geo.core.bitmap import Bitmap
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.means import best_mean, usable
+from binmap_geo.core.runs import fill_spans
+from binmap_geo.core.spans import any_within, bounding_window
+from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.scores import Scores
+from binmap_geo.runners.threads import Strips, suitable
+from binmap_geo.search.fit import Footprint
+from binmap_geo.search.regions import Region
+from binmap_geo.search.shapes.shape import Site
+
+_TILE = 256, 512
+_KEPT_TILES = 200
+
+Candidate = tuple[float, Window, bool, Window]  # Its worth negated, place, turn and tile.
+
+
+@dataclass(frozen=True)
+class Ranking:
+    scores: Scores
+    minimize: bool
+    row_areas: Array
+
+    def worths(self, window: Window) -> Array:
+        """Scores, made such that more is better."""
+        values = self.scores.read(window)
+        return np.negative(values, out=values) if self.minimize else values
+
+    def score(self, worth: float) -> float:
+        """Of a worth, and equally the worth of a score."""
+        return (-worth if self.minimize else worth) + 0.0
+
+
+def _mean(values: Array, weights: Array) -> float:
+    """Added in sorted order, so that blocks with the same values have the same mean."""
+    least = float(values.min())
+    terms = np.sort((values.astype(float) - least) * weights[:, None], axis=None)
+    return float(f"{least + terms.sum() / (weights.sum() * values.shape[1]):.13g}")
+
+
+@dataclass(frozen=True)
+class _Tiles:
+    window: Window
+    footprint: Footprint
+    ranking: Ranking
+
+    @cached_property
+    def size(self) -> tuple[int, int]:
+        """Larger than the footprint, so that most of what is read for a tile is its own."""
+        top, bottom = (
+            self.window._replace(row=row, rows=1)
+            for row in (self.window.row, self.window.bottom - 1)
+        )
+        rows, cols, _ = np.concatenate([self.ways(top), self.ways(bottom)]).max(axis=(0, 1))
+        down, across = _TILE
+        return down * math.ceil(min(rows, 4096) * 2 / down), across * math.ceil(
+            min(cols, 4096) * 2 / across
+        )
+
+    def at(self, window: Window) -> Iterator[Window]:
+        return (own for tile in window.tiles(*self.size) if (own := tile.clipped(self.window)).rows)
+
+    def ways(self, tile: Window) -> Array:
+        """(row, way, 3) for the tile's rows."""
+        ways = self.footprint.in_cells(tile._replace(cols=self.window.cols))
+        return np.broadcast_to(ways, (tile.rows, *ways.shape[1:]))
+
+    def needed(self, tile: Window) -> Window:
+        rows, cols, _ = self.ways(tile).max(axis=(0, 1)).tolist()
+        return tile._replace(rows=tile.rows + rows - 1, cols=tile.cols + cols - 1).clipped(
+            self.window
+        )
+
+    def best(self, tile: Window, cells: Array, values: Array, largest: float) -> Candidate | None:
+        weights = self.ranking.row_areas[tile.row : tile.row + len(cells)]
+        weights = np.ones(len(cells)) if np.ptp(weights) == 0 else weights / weights.max()
+        found = []
+        for way in np.moveaxis(self.ways(tile), 1, 0):
+            sizes = np.ascontiguousarray(way[:, :2])
+            row, col = best_mean(cells, values, largest, weights, sizes, tile.cols)
+            if row >= 0:
+                rows, cols, turned = way[row].tolist()
+                worth = _mean(values[row : row + rows, col : col + cols], weights[row : row + rows])
+                found.append(
+                    (-worth, Window(tile.row + row, tile.col + col, rows, cols), bool(turned), tile)
+                )
+        return min(found, default=None)
+
+    def search(
+        self, strips: Iterable[tuple[Array, Window]], block: Window, more: Callable[[Window], Array]
+    ) -> list[Candidate]:
+        """Of the tiles that start in a block of rows. `more` reads the cells below its strips."""
+        held: list[tuple[Window, Array, Array]] = []
+        found, rest, read_to = [], iter(strips), block.row
+        for tile in self.at(block):
+            needed = self.needed(tile)
+            held = [own for own in held if own[0].bottom > tile.row]
+            while tile.row >= block.row and read_to < needed.bottom:
+                below = block._replace(row=read_to, rows=needed.bottom - read_to)
+                cells, strip = next(rest, None) or (more(below), below)
+                held.append((strip, cells, self.ranking.worths(strip)))
+                read_to = strip.bottom
+            if tile.row >= block.row:
+                parts = [
+                    (cells[part.slices(strip)[0]], values[part.slices(strip)[0]])
+                    for strip, cells, values in held
+                    if (part := strip.clipped(needed)).rows
+                ]
+                found.append(self.best(tile, *usable(parts, needed.col - block.col, needed.cols)))
+                del parts  # Strips are large: let go before reading the next.
+        for _ in rest:  # Every strip is counted, also those in which no tile starts.
+            pass
+        return [candidate for candidate in found if candidate]
+
+
+def _read(recipe: Recipe, window: Window) -> Array:
+    return suitable(recipe.read(window)[0])
+
+
+def _in_block(tiles: _Tiles, recipe: Recipe, strips: Strips, block: Window) -> list[Candidate]:
+    return tiles.search(strips, block, partial(_read, recipe))
+
+
+class ScoredBlocks:
+    """What is left of a region, and the best block on it."""
+
+    def __init__(self, region: Region, footprint: Footprint, ranking: Ranking) -> None:
+        self._tiles = tiles = _Tiles(region.window, footprint, ranking)
+        read: Callable[[Window], Array]
+        if runner := region.runner:
+            read, work = partial(_read, runner.recipe), partial(_in_block, tiles, runner.recipe)
+            self._queue = [
+                own for block in runner.hold(work, "Scoring", long=True) for own in block.get()
+            ]
+        else:
+            read = Bitmap(region.window, region.strips()).read
+            self._queue = tiles.search((), region.window, read)
+        heapq.heapify(self._queue)
+        self._taken: dict[
+            Window, list[Array]
+        ] = {}  # What picks have taken from each tile's blocks.
+
+        @lru_cache(_KEPT_TILES)
+        def contents(tile: Window) -> tuple[Array, Array, float, list[int]]:
+            needed = tiles.needed(tile)
+            return *usable([(read(needed), ranking.worths(needed))], 0, needed.cols), [0]
+
+        self._contents = contents
+
+    def best(self) -> Site | None:
+        while self._queue:
+            worth, window, turned, tile = self._queue[0]
+            taken = self._taken.get(tile, [])
+            if not taken or not any_within(np.concatenate(taken), window):
+                return Site(
+                    window, values={"score": self._tiles.ranking.score(-worth)}, turned=turned
+                )
+            heapq.heappop(self._queue)
+            cells, values, largest, heard = self._contents(tile)
+            for spans in taken[heard[0] :]:
+                fill_spans(cells, spans, tile.row, tile.col, 0)
+            heard[0] = len(taken)
+            if found := self._tiles.best(tile, cells, values, largest):
+                heapq.heappush(self._queue, found)
+        return None
+
+    def remove(self, spans: Array) -> None:
+        box = bounding_window(spans)
+        rows, cols, _ = self._tiles.ways(box.clipped(self._tiles.window)).max(axis=(0, 1)).tolist()
+        for tile in self._tiles.at(box.grown(2 * rows, 2 * cols).clipped(self._tiles.window)):
+            self._taken.setdefault(tile, []).append(spans)

@@ -1,0 +1,99 @@
+"""Circles, on the plane or on the ellipsoid. Their centre is anywhere."""
+
+import math
+
+import numpy as np
+import shapely
+
+from binmap_geo.core.bitmap import Bitmap
+from binmap_geo.core.cells import Window
+from binmap_geo.core.circle import Circles
+from binmap_geo.core.clearance import Ground, spans_within
+from binmap_geo.core.jit import Array
+from binmap_geo.core.metric import TOLERANCE
+from binmap_geo.core.spans import bounding_window
+from binmap_geo.geo.grid import from_degrees, to_degrees
+from binmap_geo.geo.seam import shortest, with_other_turns
+from binmap_geo.mask.recipe import Recipe
+from binmap_geo.search.greedy import pick_from
+from binmap_geo.search.regions import Region
+from binmap_geo.search.shapes.shape import Selection, Shape, Site
+from binmap_geo.units import Amount
+
+_PRECISION = 1 / 100  # Of a cell.
+_TURNS = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+
+
+class Circle(Shape):
+    fields = ("x", "y", "radius_m", "area_m2")
+
+    def __init__(self, recipe: Recipe, selection: Selection) -> None:
+        super().__init__(recipe)
+        self._recipe, self._selection, self._metric = recipe, selection, recipe.metric
+
+    def _ground(self, window: Window) -> Ground:
+        metric, crs = self._metric, self.grid.crs
+        if metric.uniform or crs is None or (geod := crs.get_geod()) is None:
+            return Ground(metric.widths[0] * metric.skew, metric.ys[1] * metric.skew, np.empty(0))
+        rows = np.arange(window.row, window.bottom + 1.0)
+        _, lat = to_degrees(crs, *self.grid.to_map(np.full(len(rows), self.grid.cols / 2), rows))
+        return Ground(metric.turn, 0.0, np.radians(np.clip(lat, -90, 90)), geod.a, geod.es)
+
+    def _length(self, amount: Amount | None, window: Window, power: int = 1) -> float:
+        return self._recipe.measure(amount, window.row + window.rows // 2, power)
+
+    def _outline(self, radius: float, row: float, col: float) -> tuple[Array, float]:
+        """Points of the circle on the map, and its area."""
+        metric, crs = self._metric, self.grid.crs
+        if metric.uniform or crs is None or (geod := crs.get_geod()) is None:
+            along, down = radius * np.cos(_TURNS), radius * np.sin(_TURNS)
+            t, (width, height) = self.grid.transform, self.grid.steps
+            cos = 0.0 if self._recipe.cells else (t.a * t.b + t.d * t.e) / (width * height)
+            down /= math.sqrt(1 - cos**2)  # The grid's axes may be sheared.
+            cells = col + (along - down * cos) / metric.widths[0], row + down / metric.ys[1]
+            return np.column_stack(self.grid.to_map(*cells)), math.pi * radius**2
+        centre = np.full(
+            (2, len(_TURNS)), np.reshape(to_degrees(crs, *self.grid.to_map(col, row)), (2, 1))
+        )
+        # Edges are straight on the map, and bow outwards on the ground beside a pole.
+        bow = max(radius * abs(math.tan(math.radians(centre[1, 0]))) / geod.a * 2 - 1, 0) * 2e-4
+        lon, lat, _ = geod.fwd(
+            centre[0], centre[1], np.degrees(_TURNS), np.full(len(_TURNS), radius * (1 - bow))
+        )
+        cols, rows = self.grid.to_cells(*from_degrees(crs, lon, lat))
+        points = self.grid.to_map(col + shortest(cols - col, self.grid.period), rows)
+        curve = geod.b / (1 - geod.es * math.sin(math.radians(centre[1, 0])) ** 2)
+        return np.column_stack(points), math.pi * (2 * curve * math.sin(radius / curve / 2)) ** 2
+
+    def pick(self, region: Region) -> list[Site]:
+        window, (top, gap, side, area) = region.window, self._selection
+        bitmap, ground = Bitmap(window, region.strips()), self._ground(window)
+        rows = slice(window.row, window.bottom + 1)
+        cell = min(np.diff(self._metric.ys[rows]).min(), np.median(self._metric.widths[rows]))
+        circles = Circles(bitmap.packed, window.cols, ground, cell * _PRECISION)
+        least = max(
+            self._length(side, window) / 2, math.sqrt(self._length(area, window, 2) / math.pi)
+        )
+        last: list[float] = []
+
+        def best() -> Site | None:
+            if not (found := circles.best(least * (1 - TOLERANCE))):
+                return None
+            last[:] = radius, row, col = found
+            row, col = row + window.row, col + window.col
+            points, size = self._outline(radius * (1 - TOLERANCE), row, col)
+            x, y = self.grid.to_map(col, row)
+            measures = {} if self._recipe.cells else {"radius_m": radius, "area_m2": size}
+            return Site(None, shapely.polygons(points), {"x": x, "y": y, **measures})
+
+        def take(site: Site) -> None:
+            radius, row, col = last
+            wide = gap and gap._replace(value=self._recipe.scale.widened(gap, window))
+            distance = (radius + self._length(wide, window)) * (1 - TOLERANCE)
+            spans = spans_within(ground, col, row, distance, window.rows, window.cols)
+            spans = with_other_turns(spans, self.grid.period, window.cols)
+            bitmap.clear(np.add(spans, (window.row, window.col, window.col)))
+            changed = bounding_window(spans).clipped(Window(0, 0, window.rows, window.cols))
+            circles.changed(changed.row, changed.bottom, changed.col, changed.right)
+
+        return pick_from(best, take, top)

@@ -1,0 +1,85 @@
+"""Points at a circular or elliptical spacing: as many as fit, or the best by a score."""
+
+import math
+
+import numpy as np
+import shapely
+
+from binmap_geo.core.bitmap import Bitmap
+from binmap_geo.core.cells import Window
+from binmap_geo.core.jit import Array
+from binmap_geo.core.packing import Ellipse, ellipse_spans, pack
+from binmap_geo.errors import DataError
+from binmap_geo.geo.seam import with_other_turns
+from binmap_geo.mask.recipe import Recipe
+from binmap_geo.search.fit import Footprint
+from binmap_geo.search.greedy import pick_from
+from binmap_geo.search.regions import Region
+from binmap_geo.search.scored import Ranking, ScoredBlocks
+from binmap_geo.search.shapes.shape import Shape, Site
+from binmap_geo.units import Amount
+
+_FINEST, _COARSEST = 24, 1  # Places of the lattice along the radius of the spacing.
+_MOST_PLACES = 5e7
+
+
+class Points(Shape):
+    fields = ("x", "y", "score")
+
+    def __init__(self, recipe: Recipe, spacing: tuple[Amount, Amount], angle: float, most: int):
+        super().__init__(recipe)
+        self._recipe, self._spacing, self._angle, self._most = recipe, spacing, angle, most
+
+    def _ellipse(self, window: Window) -> Ellipse:
+        """For points that count from the window's corner."""
+        metric, t = self.grid.metric_for(self._spacing[0]), self.grid.transform
+        long, short = (self._recipe.scale.widened(own, window) for own in self._spacing)
+        cos, sin = math.cos(math.radians(self._angle)), math.sin(math.radians(self._angle))
+        axes = np.array([[t.a, t.b], [t.d, t.e]]) / self.grid.steps
+        to_unit = np.array([[cos / long, sin / long], [-sin / short, cos / short]]) @ axes
+        (xx, xy), (_, yy) = to_unit.T @ to_unit
+        rows = slice(window.row, window.bottom + 1)
+        widths = metric.safe_widths(metric.widths[rows], max(long, short))
+        return Ellipse(xx, 2 * xy, yy, metric.ys[rows].copy(), widths, float(self.grid.period))
+
+    def _sites(self, points: Array, scores: Array) -> list[Site]:
+        x, y = self.grid.to_map(points[:, 1], points[:, 0])
+        rows = zip(shapely.points(x, y), x.tolist(), y.tolist(), scores.tolist(), strict=True)
+        return [Site(None, point, {"x": x, "y": y, "score": score}) for point, x, y, score in rows]
+
+    def pack(self, region: Region) -> list[Site]:
+        window = region.window
+        ellipse, bits = self._ellipse(window), Bitmap(window, region.strips()).packed
+        # How far the ellipse reaches along the columns and along the rows, in cells.
+        down = 1 / math.sqrt(ellipse.yy) / np.diff(ellipse.ys).mean()
+        across = 1 / math.sqrt(ellipse.xx) / ellipse.widths.max()
+        slant = (1 - ellipse.xy**2 / (4 * ellipse.xx * ellipse.yy)) ** 0.25
+        places = min(
+            _FINEST * slant, math.sqrt(_MOST_PLACES * down * across / window.rows / window.cols)
+        )
+        if places < _COARSEST:
+            raise DataError(
+                f"{self._spacing[0].said} is too small for so large an area. Check its unit, or "
+                "search less with --bounds or --per-zone."
+            )
+        pitch = down / math.floor(places), across / math.floor(places)
+        points = pack(bits, window.cols, ellipse, pitch, self._most)
+        return self._sites(np.add(points, (window.row, window.col)), np.full(len(points), np.nan))
+
+    def best_first(self, ranking: Ranking, region: Region) -> list[Site]:
+        """Each stands in the middle of the best cell that is left."""
+        window, ellipse = region.window, self._ellipse(region.window)
+        blocks = ScoredBlocks(region, Footprint(1, 1, self.grid.in_cells), ranking)
+
+        def take(site: Site) -> None:
+            assert site.window is not None
+            row, col = site.window.row - window.row + 0.5, site.window.col - window.col + 0.5
+            spans = ellipse_spans(ellipse, row, col, (1.0, 1.0))
+            spans = with_other_turns(
+                spans[spans[:, 1] < spans[:, 2]], self.grid.period, window.cols
+            )
+            blocks.remove(np.add(spans, (window.row, window.col, window.col)))
+
+        cells = pick_from(blocks.best, take, self._most)
+        middles = np.array([site.window[:2] for site in cells if site.window]).reshape(-1, 2) + 0.5
+        return self._sites(middles, np.array([site.values["score"] for site in cells]))

@@ -1,0 +1,65 @@
+import numpy as np
+import pyproj
+import pytest
+import shapely
+from affine import Affine
+from helpers import FEW_SITES, answer, cell_polygons, grid, grids, mask_of, may_warn, seeds, utm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import binmap_geo as bg
+
+GEOD = pyproj.Geod(ellps="WGS84")
+
+
+@pytest.mark.parametrize(("text", "radius"), [("11111/11111/11111", 1.5), ("010/111/010", 0.707)])
+def test_the_definitions_cases(text, radius):
+    found = bg.largest_circles(mask_of(grid(text), transform=utm(1)))
+    assert found.radius_m[0] == pytest.approx(radius, abs=1e-3)
+
+
+@may_warn(FEW_SITES)
+@given(grids(12), st.sampled_from([(10, 10), (10, 16)]), st.sampled_from([0, 12]))
+def test_each_pick_equals_shapelys(a, cell, spacing):
+    sites = bg.largest_circles(mask_of(a, 2, utm(*cell)), top=3, spacing=spacing)
+    cells, left = cell_polygons(utm(*cell), a.shape), a == 1
+    for site in sites.itertuples():
+        land, centre = shapely.union_all(cells[left]), shapely.Point(site.x, site.y)
+        best = shapely.maximum_inscribed_circle(land, 0.01).length
+        assert best - 0.5 <= site.radius_m <= land.boundary.distance(centre) + 1e-6
+        assert land.buffer(1e-6).contains(site.geometry)
+        assert site.area_m2 == pytest.approx(site.geometry.area, rel=1e-3)
+        left &= shapely.distance(cells, centre) >= site.radius_m + spacing - 1e-6
+    assert len(sites) == 3 or not left.any()
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from([10, 65, 84]))
+def test_on_the_ellipsoid(seed, north):
+    a = np.random.default_rng(seed).random((12, 30)) < 0.97
+    transform = Affine(0.5, 0, 20, 0, -0.5, north)
+    site = bg.largest_circles(mask_of(a, 0, transform, 4326)).iloc[0]
+    land = shapely.union_all(cell_polygons(transform, a.shape)[a])
+    edge = shapely.get_coordinates(land.boundary.segmentize(0.02))
+
+    def clearance(x, y):
+        return GEOD.inv(np.full(len(edge), x), np.full(len(edge), y), *edge.T)[2].min()
+
+    assert site.radius_m == pytest.approx(clearance(site.x, site.y), rel=1e-3)
+    assert land.buffer(1e-9).contains(site.geometry)
+    row, col = np.nonzero(a)
+    others = np.column_stack(transform @ (col + 0.5, row + 0.5))[::4]
+    assert max(clearance(*other) for other in others) <= site.radius_m * 1.002
+
+
+@may_warn(FEW_SITES)
+def test_limits_and_patches():
+    mask = mask_of(grid("1110110/1110110/1110001"))
+    assert list(bg.largest_circles(mask, per_patch=True).radius_m) == [15, 10, 5]
+    assert list(bg.largest_circles(mask, top=9, min_side=20).radius_m) == [15, 10]
+    assert list(bg.largest_circles(mask, top=9, min_area=315).radius_m) == [15]
+
+
+def test_aachens_farmland(real):
+    (site,) = answer("circle", real / "real/corine_aachen.tif", "--where=12..22")["sites"]
+    assert site["radius_m"] == pytest.approx(3005.4, abs=1)

@@ -1,0 +1,96 @@
+import numpy as np
+import pyproj
+import pytest
+import shapely
+from affine import Affine
+from helpers import (
+    FEW_SITES,
+    LANDUSE,
+    cell_polygons,
+    grids,
+    mask_of,
+    may_warn,
+    refused,
+    seeds,
+    utm,
+    write_tif,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+
+import binmap_geo as bg
+
+spacings = st.sampled_from([(6, 6, 0), (25, 25, 0), (40, 12, 0), (40, 12, 30), (18, 50, 100)])
+
+
+def options(long, short, angle):
+    return {"spacing": long} if long == short else {"spacing": (long, short), "angle": angle}
+
+
+def gaps(a, b, long, short, angle):
+    """From each of `a` to each of `b`, where 1 is the spacing."""
+    step = ((a[:, None] - b) @ (1, 1j)) * np.exp(-1j * np.radians(angle))
+    return np.hypot(step.real / long, step.imag / short)
+
+
+def least_gap(sites, spacing):
+    xy = shapely.get_coordinates(sites.geometry)
+    return (gaps(xy, xy, *spacing) + 9 * np.eye(len(xy))).min(initial=9)
+
+
+@may_warn(FEW_SITES)
+@given(grids(), spacings, st.sampled_from([utm(), utm(10, 16), utm() @ Affine.rotation(20)]))
+def test_points_are_inside_apart_and_leave_no_room(a, spacing, transform):
+    sites = bg.place_points(mask_of(a, 2, transform), **options(*spacing))
+    cells = cell_polygons(transform, a.shape)[a == 1]
+    assert sites.within(shapely.union_all(cells)).all()
+    assert least_gap(sites, spacing) > 1 - 1e-6
+    middles = shapely.get_coordinates(shapely.centroid(cells))
+    nearest = gaps(middles, shapely.get_coordinates(sites.geometry), *spacing).min(1, initial=9)
+    assert (nearest < 1.1).all()
+    assert sites.equals(bg.place_points(mask_of(a, 0, transform), **options(*spacing)))
+
+
+@may_warn(FEW_SITES)
+@given(grids(), seeds, spacings, st.booleans())
+def test_with_a_score_the_best_come_first(tmp_path, a, seed, spacing, least):
+    values = np.random.default_rng(seed).integers(1, 6, a.shape).astype("uint8")
+    score = write_tif(tmp_path / "s.tif", values)
+    sites = bg.place_points(mask_of(a), score=score, minimize=least, **options(*spacing))
+    expected, scores = np.empty((0, 2)), []
+    for row, col in sorted(np.argwhere(a), key=lambda at: int(values[*at]) * (1 if least else -1)):
+        point = np.array([utm() @ (col + 0.5, row + 0.5)])
+        if (gaps(point, expected, *spacing) > 1 - 1e-9).all():
+            expected, scores = np.concatenate([expected, point]), [*scores, values[row, col]]
+    assert sites[["x", "y"]].to_numpy().tolist() == expected.tolist()
+    assert list(sites.score) == scores
+
+
+@pytest.mark.parametrize(
+    "transform", [Affine(0.5, 0, 0, 0, -0.5, 80), Affine(9, 0, -180, 0, -0.5, 80)]
+)
+def test_spacing_holds_on_the_ellipsoid_and_across_the_seam(transform):
+    sites = bg.place_points(mask_of(np.ones((20, 40)), 0, transform, 4326), spacing="200km")
+    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
+    assert 199e3 < pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() < 210e3
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [("--spacing=300 --angle=30", "ellipse"), ("--spacing=300x90m --angle=any", "direction")],
+)
+def test_refusals(words, cause):
+    assert cause in refused("points", LANDUSE, *words.split(), code=2)
+
+
+def test_a_spacing_far_too_small_is_refused():
+    assert "unit" in refused("points", LANDUSE, "--spacing=0.01m", code=1)
+
+
+@pytest.mark.parametrize(("spacing", "least"), [((1000, 1000, 0), 320), ((1000, 300, 0), 950)])
+def test_turbines_near_aachens_roads(real, spacing, least):
+    sites = bg.place_points(
+        bg.read_mask(real / "real/near_roads_aachen_glaes.tif"), **options(*spacing)
+    )
+    assert len(sites) >= least
+    assert least_gap(sites, spacing) > 1 - 1e-6
