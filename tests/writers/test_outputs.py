@@ -141,8 +141,9 @@ def test_a_kill_while_writing_leaves_every_layer_whole(project, delay):
         child.stdout.readline()
         time.sleep(delay)
         child.kill()
-    assert layers(project) == {**before, "squares": 1, "layer_styles": 1}
+    # A kill during a commit leaves a journal, which the next program that may write rolls back.
     assert sql(project, "PRAGMA integrity_check") == [("ok",)]
+    assert layers(project) == {**before, "squares": 1, "layer_styles": 1}
 
 
 def test_other_files_and_inputs_are_never_replaced(tmp_path):
