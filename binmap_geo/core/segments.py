@@ -17,7 +17,7 @@ ON_EDGE = 1e-7
 
 
 @kernel
-def _within_band(
+def within_band(
     x0: float, y0: float, x1: float, y1: float, low: float, high: float
 ) -> tuple[float, float]:
     """The least and greatest x of the part of a segment with y from `low` to `high`."""
@@ -69,7 +69,7 @@ def _mark_crossed(out: Array, top: int, left: int, segments: Array, pad: float, 
         low, high = max(min(y0, y1) - pad, 0.0), min(max(y0, y1) + pad, len(out))
         if low < len(out) and high > 0:
             for i in range(int(low), math.ceil(high)):
-                a, b = _within_band(x0, y0, x1, y1, i - pad, i + 1 + pad)
+                a, b = within_band(x0, y0, x1, y1, i - pad, i + 1 + pad)
                 _mark(out, i, a - pad, b + pad, value)
 
 
@@ -125,7 +125,7 @@ def mark_near(out: Array, top: int, left: int, segments: Array, ys: Array, width
             if length > 0:
                 for side in (distance / length, -distance / length):
                     dx, dy = (y1 - y0) * side, (x0 - x1) * side
-                    c, d = _within_band(x0 + dx, y0 + dy, x1 + dx, y1 + dy, upper, lower)
+                    c, d = within_band(x0 + dx, y0 + dy, x1 + dx, y1 + dy, upper, lower)
                     a, b = min(a, c), max(b, d)
             _mark(out, i, a / width, b / width, 1)
             i += 1
