@@ -116,6 +116,8 @@ def main() -> None:
             ),
         ):
             with_options(job, ["rectangle", folder / f"{name}.tif", "--where", rule], options, most)
+        fit = ["fit", folder / "corine_2018_flanders.tif", "--where=12..22", "--size=1000x500m"]
+        with_options("Flanders: `fit --angle any`", fit, ["--angle=any"], 5)
     parcels()
     points()
 

@@ -53,6 +53,8 @@ def main() -> None:
         (LARGE, "rectangle", [*also, *OUTPUT], 2.5, 0),
         (LARGE, "rectangle --crs EPSG:32613", OUTPUT, 5, 0),
         (LARGE, "rectangle --setback 100m --fill-holes 1ha --top 100", OUTPUT, 0, 0),
+        (SMALL, "rectangle --angle any", OUTPUT, 4, 0),
+        (LARGE, "rectangle --angle any", OUTPUT, 10, 1500),
         (LARGE, "mask", ["-o", WORK / "mask.tif", "--overwrite"], 4, 0),
         (SMALL, "rectangle --per-patch --min-area 10ha", OUTPUT, 5, 0),
         (SMALL, "depth", polygons, 10, 0),

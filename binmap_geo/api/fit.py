@@ -10,6 +10,7 @@ from binmap_geo.core.bands import BandedMask
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import NODATA, Window, counter_type
 from binmap_geo.core.jit import Array
+from binmap_geo.core.pool import thread_count
 from binmap_geo.options.commands import Fit
 from binmap_geo.results import MAX_FEATURES, Raster
 from binmap_geo.runners.cluster import running
@@ -70,14 +71,16 @@ def fit_footprints(given: Fit) -> Sites:
         return place_most(banded, footprint, Spacing(distance, metric, recipe.grid.period), most)
 
     def turned(region: Region) -> list[Site]:
-        if direction != "any":
-            return fit_rotated(region, recipe, sides, float(direction or 0), gap, most, covered)
+        angle = None if direction == "any" else float(direction or 0)
+        rest = recipe, sides, angle, gap, most, covered, thread_count(given.threads)
+        if angle is not None:
+            return fit_rotated(region, *rest)
         # The exact answer along the grid stands unless turning fits more.
         region = stored(region)
         along = along_grid(region)
         if len(along) == most and not covered:
             return along
-        return max(along, fit_rotated(region, recipe, sides, None, gap, most, covered), key=len)
+        return max(along, fit_rotated(region, *rest), key=len)
 
     unscored = turned if turns is None else along_grid
 

@@ -123,7 +123,7 @@ def largest_rectangles(given: Rectangles) -> Sites:
     question, direction = Question.of(given), units.angle(given.angle)
     recipe = question.recipe
     turns = quarter_turns(direction, recipe)
-    shape = Rectangle(recipe, question.selection, units.aspect(given.aspect), turned=turns == 1)
+    shape = Rectangle(recipe, question.selection, units.aspect(given.aspect), turns)
     with running(recipe, given.threads, given.scheduler) as runner:
         if turns is not None:
             return question.answer(runner, shape, partial(pick, shape))

@@ -31,11 +31,23 @@ class Bitmap:
         packed, cols = self._bytes(part)
         return np.ascontiguousarray(np.unpackbits(packed, axis=1, count=cols.stop)[:, cols])
 
+    def strips(self) -> Iterable[Array]:
+        return map(self.read, self.window.strips())
+
     def write(self, part: Window, cells: Array) -> None:
         packed, cols = self._bytes(part)
         bits = np.unpackbits(packed, axis=1)
         bits[:, cols] = cells
         packed[:] = np.packbits(bits, axis=1)
+
+    def extent(self) -> Window | None:
+        """The box round its set cells."""
+        rows = np.flatnonzero(self.packed.max(axis=1, initial=0))
+        cols = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(self.packed, axis=0)))
+        if not rows.size:
+            return None
+        box = rows[0], cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1
+        return Window(*map(int, box)).moved(self.window.row, self.window.col)
 
     def clear(self, spans: Array) -> None:
         """Clear (row, first column, end column) spans."""

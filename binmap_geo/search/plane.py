@@ -12,7 +12,7 @@ from pyproj.crs.coordinate_operation import OrthographicConversion
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.components import boundary
-from binmap_geo.core.jit import Array
+from binmap_geo.core.jit import Array, kernel
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.runs import suitable_spans
 from binmap_geo.core.segments import (
@@ -32,11 +32,23 @@ _EARTH = 6.35e6
 MAX_RADIUS = 1.25e6  # Metres. Out to here, the plane shortens lengths by under 2%.
 
 
+@kernel
+def _mapped(points: Array, origin: Array, axes: Array) -> Array:
+    out = np.empty_like(points)
+    for k in range(len(points)):
+        col, row = points[k, 0] - origin[0], points[k, 1] - origin[1]
+        out[k, 0], out[k, 1] = (
+            col * axes[0, 0] + row * axes[0, 1],
+            col * axes[1, 0] + row * axes[1, 1],
+        )
+    return out
+
+
 class Plane:
     """Metres east and north, or cells under `--cells`."""
 
     def __init__(self, recipe: Recipe, window: Window) -> None:
-        self.recipe, self.grid, self._window = recipe, recipe.grid, window
+        self.recipe, self.grid, self.window = recipe, recipe.grid, window
         grid, metric, t = recipe.grid, recipe.metric, recipe.grid.transform
         middle = window.row + window.rows // 2
         self.cell = metric.row_widths[middle], metric.ys[middle + 1] - metric.ys[middle]
@@ -69,17 +81,18 @@ class Plane:
         self.error = min(self.cell) / 100
         self.straight = math.sqrt(self.error * _EARTH / (1 + np.tan(np.radians(abs(lat).max()))))
 
-    def from_cells(self, points: Array) -> Array:
+    def from_cells(self, points: Array, corner: Array | int = 0) -> Array:
+        """Of (column, row) points that count from a `corner`."""
         if self._convert is None:
-            return np.asarray((points - self._origin) @ self._axes.T)
-        return np.column_stack(self._convert.transform(*self.grid.to_map(*points.T)))
+            return _mapped(np.asarray(points, float, order="C"), self._origin - corner, self._axes)
+        return np.column_stack(self._convert.transform(*self.grid.to_map(*(points + corner).T)))
 
     def to_cells(self, points: Array) -> Array:
         if self._convert is None:
             return np.asarray(points @ np.linalg.inv(self._axes).T + self._origin)
         col, row = self.grid.to_cells(*self._convert.transform(*points.T, direction="INVERSE"))
         if period := self.grid.period:
-            col -= np.floor((col - self._origin[0] + 1) / period) * period
+            col -= np.round((col - self.window.col - self.window.cols / 2) / period) * period
         return np.column_stack([col, row])
 
     def length(self, amount: Amount | None, power: int = 1) -> float:
@@ -88,7 +101,7 @@ class Plane:
 
     def spacing(self, amount: Amount | None) -> float:
         """Edges bend a little on their way to a curved map, and must not cross even so."""
-        widened = amount and amount._replace(value=self.recipe.scale.widened(amount, self._window))
+        widened = amount and amount._replace(value=self.recipe.scale.widened(amount, self.window))
         return self.length(widened) + 2 * self.error
 
     def on_grid(self, corners: Array) -> Array:

@@ -67,8 +67,7 @@ class Regions(NamedTuple):
 
 def stored(region: Region) -> Region:
     """The same cells, read once and then kept at one bit each."""
-    bits = Bitmap(region.window, region.strips())
-    return Region(region.window, lambda: map(bits.read, region.window.strips()))
+    return Region(region.window, Bitmap(region.window, region.strips()).strips)
 
 
 def _as_text(value: object) -> object:

@@ -1,175 +1,145 @@
-"""The largest rectangles at a given angle, or at the best angle found."""
+"""The largest rectangles at a given angle, or at any.
+
+Seeds are sown so that every rectangle above some area holds one, and that area is lowered until
+it reaches the best found. Each seed waits in a queue with a bound on what it could give.
+"""
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
-import shapely
 
-from binmap_geo.core.cells import counter_type
+from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE, Metric
-from binmap_geo.core.pool import in_order
-from binmap_geo.core.rectangle import Limits, scan_rectangles
+from binmap_geo.core.metric import TOLERANCE
+from binmap_geo.core.turned import Wanted, trimmed
 from binmap_geo.mask.recipe import Recipe
-from binmap_geo.progress import track
 from binmap_geo.search.greedy import Remainder
-from binmap_geo.search.lattice import Lattice
-from binmap_geo.search.plane import Patch, patches_on_plane
-from binmap_geo.search.regions import Region, stored
+from binmap_geo.search.open_ground import OpenGround, Spot
+from binmap_geo.search.plane import Plane
+from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.rectangle import Rectangle
 from binmap_geo.search.shapes.shape import Site
 
-COARSE_STEP = 2.0  # Degrees.
-_PEAKS = 4  # How many of the coarse sweep's peaks are refined.
+_GRAINS_A_SIDE = 32  # Small sites get a grain finer than a cell.
+_BATCH = 4096
+
+Seed = tuple[float, float, float]  # Its bound negated, x and y.
 
 
-class _Tried(NamedTuple):
-    area: float
-    angle: float
-    corners: Array
+class _Turned:
+    """The best turned rectangle on what is left."""
+
+    def __init__(self, ground: OpenGround, angle: float | None, wanted: Wanted, least: float):
+        self._ground, self._angle, self._wanted = ground, angle, wanted
+        self._least = max(least, wanted.min_side**2 * wanted.min_aspect, ground.cell**2 / 8)
+        self._sown = max(ground.across**2 / 2, 2 * self._least)  # All this large hold a seed.
+        self._queue: list[Seed] = []
+        self._first = True
+
+    def _grain(self, area: float) -> float:
+        halvings = math.log2(_GRAINS_A_SIDE * self._ground.cell / math.sqrt(max(area, self._least)))
+        return self._ground.cell / 2 ** min(max(math.ceil(halvings), 0), 2)
+
+    def _sizes(self, area: float) -> Iterator[tuple[float, float]]:
+        """Any wanted rectangle of that area holds one of these, once half a grain is added."""
+        wanted, extra = self._wanted, self._grain(area) / 2
+        least = max(wanted.min_side, math.sqrt(area / wanted.max_aspect))
+        broad, narrow = math.inf, math.sqrt(area / max(wanted.min_aspect, 2))
+        while broad > least and area / broad < self._ground.across:
+            narrow = max(narrow if narrow > extra else 0, least)
+            yield max(area / broad, narrow * wanted.min_aspect) + extra, narrow + extra
+            broad, narrow = narrow, narrow / 2
+
+    def _sow(self, floor: float) -> None:
+        # Later picks would each sow again if the area fell only as far as it must.
+        near = floor if self._first else min(floor, self._sown / 2)
+        self._sown = max(near if near > self._sown / 12 else self._sown / 4, self._least)
+        sizes, spare = list(self._sizes(self._sown)), 0.75 * self._grain(self._sown)
+        seeds = self._ground.seeds(self._sown, sizes, spare)
+        self._queue += map(tuple, (seeds * (-1, 1, 1)).tolist())
+        heapq.heapify(self._queue)
+
+    def _try(self, seeds: Array, floor: float) -> Spot | None:
+        """Each goes back into the queue with a lower bound."""
+        best, ground = None, self._ground
+        grain = self._grain(floor if floor > self._least else self._sown)
+        bounds = ground.bounds(seeds, self._angle, grain, self._wanted, floor)
+        for (x, y), bound in zip(seeds.tolist(), bounds.tolist(), strict=True):
+            if bound > floor:
+                spot, bound = ground.best_at(x, y, self._angle, grain, self._wanted, floor)
+                best, floor = (spot, spot.area) if spot else (best, floor)
+            if bound > self._least * (1 - TOLERANCE):
+                heapq.heappush(self._queue, (-bound, x, y))
+        return best
+
+    def best(self, to_beat: float) -> Spot | None:
+        """It may be a little under `to_beat`, since a last look could still raise it."""
+        floor = max(math.sqrt(to_beat) - self._grain(to_beat), 0) ** 2
+        floor, best, batch = max(floor, self._least * (1 - TOLERANCE)), None, 2
+        while (waiting := self._queue and -self._queue[0][0] > floor) or self._sown > max(
+            floor, self._least
+        ):
+            if not waiting:
+                self._sow(floor)
+                continue
+            # Batches start small, so that most seeds meet a high floor.
+            seeds: list[Seed] = []
+            while self._queue and -self._queue[0][0] > floor and len(seeds) < batch:
+                seeds.append(heapq.heappop(self._queue))
+            if spot := self._try(np.array(seeds)[:, 1:], floor):
+                best, floor = spot, spot.area
+            batch = min(2 * batch, _BATCH)
+        self._first = False
+        turning = self._angle is None
+        return best and self._ground.settled(best, turning, self._grain(floor), self._wanted)
 
 
-class _PatchSearch:
-    """Remembers the best at each angle, until a pick spoils it."""
-
-    def __init__(self, patch: Patch, limits: Limits, spacing: float, threads: int) -> None:
-        self.patch, self.limits, self.spacing = patch, limits, spacing
-        self.threads = threads
-        self.taken = np.empty((0, 4, 2))
-        self._tried: dict[float, _Tried] = {}
-
-    def avoid(self, corners: Array) -> None:
-        if len(self.patch.among(corners[None], self.spacing)):
-            self.taken = np.concatenate([self.taken, corners[None]])
-            site = shapely.polygons(corners)
-            self._tried = {
-                angle: tried
-                for angle, tried in self._tried.items()
-                if not tried.area or site.distance(shapely.polygons(tried.corners)) > self.spacing
-            }
-
-    def _search(self, angle: float) -> _Tried:
-        step = self.patch.step
-        lattice = Lattice(self.patch, angle, (step, step))
-        rows = lattice.window.rows
-        strips = lattice.strips(self.taken, self.spacing)
-        above: Array = np.zeros(lattice.window.cols, counter_type(rows))
-        found = scan_rectangles(strips, 0, above, Metric.flat(rows, step, step), self.limits)
-        if found is None:
-            return _Tried(0.0, angle, np.zeros((4, 2)))
-        return _Tried(
-            found.window.rows * found.window.cols * step**2, angle, lattice.corners(found.window)[0]
-        )
-
-    def at(self, angles: list[float]) -> list[_Tried]:
-        new = [angle for angle in dict.fromkeys(angles) if angle not in self._tried]
-        results: Iterable[_Tried] = map(self._search, new)
-        if self.patch.large:
-            results = track(in_order(self._search, new, self.threads), len(new), "Trying angles")
-        self._tried.update(zip(new, results, strict=True))
-        return [self._tried[angle] for angle in angles]
-
-    def best(self, angle: float | None) -> _Tried:
-        """With no angle: sweep them all coarsely, then close in on the highest peaks."""
-        if angle is not None:
-            return self.at([angle])[0]
-        start = self.patch.plane.grid.angle
-        sweep = self.at([start + turn for turn in np.arange(0, 90, COARSE_STEP).tolist()])
-        areas = np.array([tried.area for tried in sweep])
-        is_peak = (areas >= np.roll(areas, 1)) & (areas >= np.roll(areas, -1)) & (areas > 0)
-        order = [k for k in np.argsort(-areas, kind="stable") if is_peak[k]]
-        peaks = [sweep[k] for k in order[:_PEAKS]] or sweep[:1]
-        longest = max(np.linalg.norm(peak.corners[2] - peak.corners[0]) for peak in peaks)
-        turn = COARSE_STEP / 2
-        while math.radians(turn) * longest > self.patch.step / 4:
-            beside = self.at([peak.angle + side for peak in peaks for side in (-turn, turn)])
-            peaks = [
-                max(peak, *beside[2 * k : 2 * k + 2], key=lambda tried: tried.area)
-                for k, peak in enumerate(peaks)
-            ]
-            turn /= 2
-        area, found, corners = max(peaks, key=lambda tried: tried.area)
-        width, height = np.linalg.norm(np.diff(corners[:3], axis=0), axis=1)
-        if width < height * (1 - TOLERANCE):  # Report the direction of the long side.
-            return _Tried(area, found + 90, np.roll(corners, -1, axis=0))
-        return _Tried(area, found, corners)
-
-
-class _Patches:
-    """The best turned rectangle on what is left. A patch is searched only if its area could win."""
-
-    def __init__(
-        self,
-        patches: Iterator[Patch],
-        angle: float | None,
-        limits: Limits,
-        spacing: float,
-        threads: int,
-    ) -> None:
-        self._patches, self._waiting, self._angle = patches, next(patches, None), angle
-        self._start = partial(_PatchSearch, limits=limits, spacing=spacing, threads=threads)
-        self._least = max(limits.min_area, limits.min_side**2) * (1 - 3 * TOLERANCE)
-        self._searches: list[_PatchSearch] = []
-        self._heap: list[tuple[float, int, int, _Tried]] = []  # With how many picks each had seen.
-        self.taken: list[Array] = []
-
-    def _search(self, k: int, seen: int) -> None:
-        for corners in self.taken[seen:]:
-            self._searches[k].avoid(corners)
-        if (best := self._searches[k].best(self._angle)).area:
-            heapq.heappush(self._heap, (-best.area, k, len(self.taken), best))
-
-    def best(self, to_beat: float) -> _Tried | None:
-        while True:
-            known = -self._heap[0][0] if self._heap else 0
-            if self._waiting and self._waiting.area > max(known, to_beat, self._least):
-                self._searches.append(self._start(self._waiting))
-                self._search(len(self._searches) - 1, 0)
-                self._waiting = next(self._patches, None)
-            elif known <= to_beat:
-                return None
-            elif self._heap[0][2] < len(self.taken):
-                self._search(*heapq.heappop(self._heap)[1:3])
-            else:
-                return self._heap[0][3]
+def _site(spot: Spot, wanted: Wanted, angle: float | None) -> tuple[float, Array, float]:
+    """The area, corners and angle of a spot's best part. A free angle is that of the long side."""
+    long, short = trimmed(*spot.size, wanted)
+    upright = spot.size[0] < spot.size[1]
+    corners = spot.corners(short, long) if upright else spot.corners(long, short)
+    if angle is None:
+        angle, corners = math.degrees(spot.box[4]) + 90 * upright, np.roll(corners, upright, axis=0)
+    return long * short, corners, angle
 
 
 def pick_rotated(
     shape: Rectangle, recipe: Recipe, region: Region, angle: float | None, threads: int
 ) -> list[Site]:
     """With no angle, each pick is the exact one along the grid unless turning does better."""
-    selection = shape.selection
-    region = region if angle is not None else stored(region)
-    flat = patches_on_plane(region, recipe)
-    if flat is None:
+    selection, bitmap = shape.selection, Bitmap(region.window, region.strips())
+    if (extent := bitmap.extent()) is None:
         return []
-    plane, patches = flat
-    limits = Limits(
-        min_side=plane.length(selection.min_side),
-        min_area=plane.length(selection.min_area, 2),
-        min_aspect=shape.limits.min_aspect,
-        max_aspect=shape.limits.max_aspect,
+    plane = Plane(recipe, extent)
+    least = plane.length(selection.min_area, 2)
+    ground = OpenGround(bitmap, plane, plane.spacing(selection.spacing), threads)
+    aspect = float(shape.limits.min_aspect), float(shape.limits.max_aspect)
+    wanted = Wanted(
+        float(plane.length(selection.min_side)), *aspect, 0.8 if selection.top > 1 else 1.0
     )
-    turned = _Patches(patches, angle, limits, plane.spacing(selection.spacing), threads)
-    along = Remainder(shape, region) if angle is None else None
+    turned = _Turned(ground, angle, wanted, least)
+    along = Remainder(shape, Region(region.window, bitmap.strips)) if angle is None else None
     picks: list[tuple[float, Site]] = []
     while len(picks) < selection.top:
         exact = along.best() if along else None
-        if best := turned.best(exact.value * (1 + 1e-6) if exact else 0):
-            picks.append((best.area, plane.sites(best.corners[None], [best.angle])[0]))
-            turned.taken.append(best.corners)
+        floor = exact.value * (1 + 1e-6) if exact else least * (1 - TOLERANCE)
+        spot = turned.best(floor)
+        if spot and (found := _site(spot, wanted, angle))[0] > floor:
+            area, corners, direction = found
+            picks.append((area, plane.sites(corners[None], [direction])[0]))
         elif exact:
             picks.append((exact.value, Site(exact.window)))
-            turned.taken.append(plane.around(exact.window))
+            corners = plane.around(exact.window)
         else:
             break
-        if along and len(picks) < selection.top:
-            window = picks[-1][1].window
-            spans = shape.spans(window) if window else plane.spans_under(turned.taken[-1])
-            along.remove(spans)
-    # A later search may close in on a better peak than an earlier one did.
+        if len(picks) < selection.top:
+            ground.take(corners[None])
+            ground.hide(corners[None])
+            if along:
+                window = picks[-1][1].window
+                along.remove(shape.spans(window) if window else plane.spans_under(corners))
+    # Within the slack, a later pick may be the larger.
     return [site for _, site in sorted(picks, key=lambda pick: -pick[0])]

@@ -1,8 +1,11 @@
 """Footprints of a given size at a given angle, or at any."""
 
 import math
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
+import shapely
 
 from binmap_geo.core.bands import BandedMask
 from binmap_geo.core.bitmap import Bitmap
@@ -11,16 +14,22 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.runs import suitable_spans
 from binmap_geo.core.segments import mark_enclosed, window_around
+from binmap_geo.core.turned import Wanted
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
+from binmap_geo.results import MAX_FEATURES
 from binmap_geo.search.fit import Footprint, Spacing, coverage, place_all
 from binmap_geo.search.lattice import Lattice
+from binmap_geo.search.open_ground import OpenGround, Spot
 from binmap_geo.search.plane import Patch, patches_on_plane
 from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.units import Amount
 
 Size = tuple[float, float]
+_GRAIN = 0.25  # Cells. Half the spare room that is promised, so that tighter fits are found too.
+_SWEPT_CELLS = 1 << 18  # On a region up to this size, rows of placements are tried at many angles.
+_BATCH = 1024
 _NONE = np.empty((0, 4, 2))
 
 
@@ -28,6 +37,7 @@ class _Trial:
     """A lattice on which the footprint is a whole number of cells, so that it keeps its size."""
 
     def __init__(self, patch: Patch, angle: float, size: Size, taken: Array, spacing: float):
+        self._size = size
         size = max(size[0], patch.step / 2), max(size[1], patch.step / 2)
         width, height = (side / int(cells_to_cover(side, patch.step)) for side in size)
         self.lattice = lattice = Lattice(patch, angle, (width, height))
@@ -47,7 +57,11 @@ class _Trial:
         sites = place_all(
             self.banded, self.footprint, Spacing(self.spacing, self.footprint.metric), most
         )
-        return self.lattice.corners([site.window for site in sites])
+        corners = self.lattice.corners([site.window for site in sites])
+        # A very thin footprint was given more room than it needs.
+        spare = np.subtract(self.footprint[:2], self._size) / self.footprint[:2] / 2
+        along, across = corners[:, [1, 0, 3, 2]] - corners, corners[:, ::-1] - corners
+        return np.asarray(corners + spare[0] * along + spare[1] * across)
 
     def cover(self, covered: Bitmap) -> None:
         """Add the grid cells whose centres the footprint could cover."""
@@ -57,59 +71,80 @@ class _Trial:
             if not len(row):
                 continue
             bars = np.column_stack([row + strip.row, left, np.ones_like(row), right - left])
-            rings = plane.on_grid(self.lattice.corners(bars))
-            for part in window_around(rings).clipped(covered.window).strips():
-                seen = covered.read(part)
-                mark_enclosed(seen, part.row, part.col, rings)
-                covered.write(part, seen)
+            _cover(covered, plane.on_grid(self.lattice.corners(bars)))
 
 
-def coarse_angles(patch: Patch, size: Size) -> tuple[list[float], float]:
-    """Angles so close that half the footprint's breadth would fit at the nearest, and half the
-    gap between them."""
+def coarse_angles(patch: Patch, size: Size) -> list[float]:
+    """Angles so close that half the footprint's breadth would fit at the nearest."""
     count = math.ceil(90 / min(10, math.degrees(min(size) / max(size))))
     count = min(count, math.ceil(max(size) / patch.step * math.pi / 2))
     start, turns = patch.plane.grid.angle, count * (1 if size[0] == size[1] else 2)
     order = sorted(range(turns), key=lambda k: k % count > 0)  # Along the grid first.
-    return [start + 90 * k / count for k in order], 45 / count
+    return [start + 90 * k / count for k in order]
+
+
+def _likely_angles(patch: Patch, size: Size) -> list[float]:
+    """Along the grid, and along the box round the patch."""
+    box = shapely.get_coordinates(shapely.oriented_envelope(shapely.multipoints(patch.hull)))
+    own = math.degrees(math.atan2(*(box[1] - box[0])[::-1]))
+    ragged = patch.large and patch.area < shapely.polygons(box).area / 2  # Its box says little.
+    starts = [patch.plane.grid.angle] + ([] if ragged else [own])
+    return list(dict.fromkeys((start + turn) % 180 for start in starts for turn in (0, 90)))
 
 
 def _fill_patch(
-    patch: Patch, size: Size, angle: float | None, taken: Array, spacing: float, most: int
+    patch: Patch, size: Size, angles: list[float], taken: Array, spacing: float, most: int
 ) -> tuple[Array, list[float]]:
-    """Fill at the angle that takes most, then what is left at the others, coarse to fine.
+    """Fill at the angle that takes most, then what is left at the others."""
+    placed, used, trials = _NONE, list[float](), []
 
-    If the footprint fits within `half` of an angle, a slightly smaller one fits at that angle.
-    Where even that fails, no finer angle needs trying.
-    """
-    placed, used = _NONE, list[float]()
-
-    def attempt(at: float, size: Size, most: int) -> Array:
-        return _Trial(patch, at, size, np.concatenate([taken, placed]), spacing).place(most)
-
-    angles, half = coarse_angles(patch, size) if angle is None else ([angle], 0.0)
-    untried = angles
-    while True:
-        trials = []
-        for at in track(untried, len(untried), "Trying angles") if patch.large else untried:
-            trials.append((attempt(at, size, most - len(placed)), at))
-            if len(trials[-1][0]) == most - len(placed):
-                break
-        trials.sort(key=lambda trial: -len(trial[0]))
-        for k, (corners, at) in enumerate(trials):
-            if len(corners) and len(placed) < most:
-                corners = attempt(at, size, most - len(placed)) if k else corners
-                placed, used = np.concatenate([placed, corners]), used + [at] * len(corners)
-        slip = math.radians(half)
-        if len(placed) == most or slip * max(size) <= patch.step / 2:
-            return placed, used
-        smaller = (
-            size[0] - slip * size[1] - 2 * patch.step,
-            size[1] - slip * size[0] - 2 * patch.step,
+    def attempt(at: float) -> Array:
+        return _Trial(patch, at, size, np.concatenate([taken, placed]), spacing).place(
+            most - len(placed)
         )
-        angles = [at for at in angles if len(attempt(at, smaller, 1))]
-        untried = [at + side * half * 2 / 3 for at in angles for side in (-1, 1)]
-        angles, half = angles + untried, half / 3
+
+    for at in track(angles, len(angles), "Trying angles") if patch.large else angles:
+        trials.append((attempt(at), at))
+        if len(trials[-1][0]) == most:
+            break
+    trials.sort(key=lambda trial: -len(trial[0]))
+    for k, (corners, at) in enumerate(trials):
+        if len(corners) and len(placed) < most:
+            corners = attempt(at) if k else corners
+            placed, used = np.concatenate([placed, corners]), used + [at] * len(corners)
+    return placed, used
+
+
+def _gaps(ground: OpenGround, size: Size) -> Iterator[tuple[Spot, Array, float]]:
+    """Each place where one more footprint fits, with its corners and angle. It takes them."""
+    long, short = max(size), min(size)
+    grain, area = ground.cell * _GRAIN, long * short
+    wanted = Wanted(0.0, long / short, long / short, enough=area * (1 - TOLERANCE))
+    # Within half a cell of the footprint, a seed has the margin that it needs.
+    seeds = ground.seeds(area, [(long + ground.cell / 2, short + ground.cell / 2)], 0.0)
+    seeds, floor = seeds[np.lexsort(seeds.T[1:]), 1:], area * (1 - 2 * TOLERANCE)
+    hopeful = (
+        part[ground.bounds(part, None, grain, wanted, floor) > floor].tolist()
+        for part in np.array_split(seeds, len(seeds) // _BATCH + 1)
+    )
+    for x, y in chain.from_iterable(hopeful):
+        while spot := ground.best_at(x, y, None, grain, wanted, floor)[0]:
+            if ground.plane.error:
+                spot = ground.settled(spot, False, grain, wanted._replace(enough=math.inf))
+            if not spot or spot.area < floor:
+                break
+            upright = (spot.size[0] < spot.size[1]) != (size[0] < size[1])
+            corners = np.roll(spot.corners(*(size[::-1] if upright else size), 0), upright, axis=0)
+            ground.take(corners[None])
+            ground.hide(corners[None])
+            yield spot, corners, math.degrees(spot.box[4]) + 90 * upright
+
+
+def _cover(covered: Bitmap, rings: Array) -> None:
+    for part in window_around(rings).clipped(covered.window).strips():
+        seen = covered.read(part)
+        mark_enclosed(seen, part.row, part.col, rings)
+        covered.write(part, seen)
 
 
 def fit_rotated(
@@ -120,23 +155,40 @@ def fit_rotated(
     gap: Amount | None,
     most: int,
     covered: Bitmap | None,
+    threads: int,
 ) -> list[Site]:
-    """Placements patch by patch, from the largest. With `covered`, it also marks their range."""
-    flat = patches_on_plane(region, recipe)
+    """Rows of placements patch by patch, from the largest. With no angle, the gaps are filled too.
+
+    With `covered`, it also marks their range, which must not depend on how many are wanted.
+    """
+    bitmap = Bitmap(region.window, region.strips())
+    flat = patches_on_plane(Region(region.window, bitmap.strips), recipe)
     if flat is None:
         return []
     plane, patches = flat
     size, spacing = (plane.length(footprint[0]), plane.length(footprint[1])), plane.spacing(gap)
-    taken, angles = _NONE, list[float]()
+    taken, angles, limit = _NONE, list[float](), MAX_FEATURES + 1 if covered else most
     for patch in patches:
-        if patch.area < size[0] * size[1] * (1 - TOLERANCE) or (len(taken) == most and not covered):
+        if patch.area < size[0] * size[1] * (1 - TOLERANCE) or len(taken) == limit:
             break
-        used: list[float] = []
-        if len(taken) < most:
-            others = patch.among(taken, spacing) if spacing else _NONE
-            placed, used = _fill_patch(patch, size, angle, others, spacing, most - len(taken))
-            taken, angles = np.concatenate([taken, placed]), angles + used
+        tries = [angle] if angle is not None else _likely_angles(patch, size)
+        if angle is None and region.window.rows * region.window.cols <= _SWEPT_CELLS:
+            tries = list(dict.fromkeys(tries + coarse_angles(patch, size)))
+        others = patch.among(taken, spacing) if spacing else _NONE
+        placed, used = _fill_patch(patch, size, tries, others, spacing, limit - len(taken))
+        taken, angles = np.concatenate([taken, placed]), angles + used
         if covered:
-            for at in {*used, *(coarse_angles(patch, size)[0] if angle is None else [angle])}:
+            for at in {*tries, *(coarse_angles(patch, size) if angle is None else [])}:
                 _Trial(patch, at, size, _NONE, 0).cover(covered)
-    return plane.sites(taken, angles)
+    more = []
+    if angle is None and len(taken) < limit:
+        ground = OpenGround(bitmap, plane, spacing, threads)
+        if len(taken):
+            ground.take(taken)
+            ground.hide(taken)
+        for spot, corners, at in islice(_gaps(ground, size), limit - len(taken)):
+            more.append(corners[None])
+            angles.append(at)
+            if covered:
+                _cover(covered, plane.on_grid(spot.corners(*spot.size)[None]))
+    return plane.sites(np.concatenate([taken, *more])[:most], angles[:most])

@@ -34,7 +34,7 @@ class ScoredTurns:
             (patch, at)
             for patch in patches
             if patch.area >= size[0] * size[1] * (1 - TOLERANCE)
-            for at in (coarse_angles(patch, size)[0] if angle is None else [angle])
+            for at in (coarse_angles(patch, size) if angle is None else [angle])
         ]
         self._bests: dict[int, Found | None] = {}
         self._held: tuple[Patch | None, Array] = None, np.empty(0)

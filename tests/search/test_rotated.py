@@ -19,9 +19,11 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rasterio.features import rasterize
 from shapely import affinity
 
 import binmap_geo as bg
+from binmap_geo.search import rotated_fit
 
 GRIDS = [
     (utm(), 32632),
@@ -134,3 +136,99 @@ def test_too_much_of_the_globe_is_refused():
     mask = mask_of(np.ones((90, 90)), 0, Affine(1, 0, 0, 0, -1, 45), 4326)
     with pytest.raises(bg.DataError, match="--crs"):
         bg.largest_rectangles(mask, angle=30)
+
+
+def planted_among_decoys(seed, width, height, angle):
+    """A field in noise that joins it to blocks, which are larger than it is wide."""
+    rng, side = np.random.default_rng(seed), int(width + height) + 8
+    a = (rng.random((side, side)) < 0.62).astype("uint8")
+    for row, col in rng.integers(0, side, (4, 2)):
+        block = int(0.8 * (width * height) ** 0.5)
+        a[row : row + block, col : col + block] = 1
+    x, y = utm() @ tuple(side / 2 + rng.random(2))
+    box = shapely.box(x - 5 * width, y - 5 * height, x + 5 * width, y + 5 * height)
+    rasterize([affinity.rotate(box, angle)], out=a, transform=utm(), all_touched=True)
+    return a
+
+
+def covers_only_suitable(site, a):
+    inner = site.buffer(-1e-6)
+    return a[rasterize([inner], a.shape, transform=utm(), all_touched=True) == 1].all()
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(
+    seeds,
+    st.floats(2.3, 9),
+    st.floats(1, 100),
+    st.floats(0, 180),
+    st.booleans(),
+    st.sampled_from(["", "aspect", "min_side", "min_area", "top"]),
+)
+def test_within_two_cells_of_a_planted_rectangle(seed, height, aspect, angle, turning, limit):
+    width = min(height * aspect, 400)
+    a, (long, short) = planted_among_decoys(seed, width, height, angle), (width - 2, height - 2)
+    limits = {
+        "aspect": long / short,
+        "min_side": short * 10,
+        "min_area": long * short * 100,
+        "top": 2,
+    }
+    options = {limit: limits[limit]} if limit else {}
+    # An angle along the grid gives whole cells, which make no such promise.
+    angle = "any" if turning or min(angle % 90, -angle % 90) < 1e-3 else angle
+    sites = bg.largest_rectangles(mask_of(a), angle=angle, **options)
+    assert sites.area_m2[0] >= 100 * long * short * (1 - 1e-6)
+    assert all(covers_only_suitable(site, a) for site in sites.geometry)
+    if limit == "aspect":
+        sides = sorted([sites.width_m[0], sites.height_m[0]])
+        assert sides[1] / sides[0] == pytest.approx(long / short)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(seeds, st.floats(1.2, 7), st.floats(1, 50), st.floats(0, 180))
+def test_a_footprint_with_half_a_cell_to_spare_is_found(seed, height, aspect, angle):
+    size = 10 * (height * aspect - 1), 10 * (height - 1)
+    a = planted_among_decoys(seed, height * aspect, height, angle)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rotated_fit, "_SWEPT_CELLS", 0)
+        (site,) = bg.fit_footprints(mask_of(a), size=size, angle="any", top=1).itertuples()
+    assert covers_only_suitable(site.geometry, a)
+    if site.angle_deg % 90:
+        assert (site.width_m, site.height_m) == pytest.approx(size)
+
+
+def test_later_picks_keep_the_guarantee_and_threads_change_nothing():
+    sizes = [(900, 70, 17), (500, 90, 62), (700, 50, 140)]
+    fields = [affinity.translate(field(*own), 1000 * k) for k, own in enumerate(sizes)]
+    a = rasterize(
+        fields, (120, 320), transform=utm() @ Affine.translation(-10, -60), all_touched=True
+    )
+    a[60] = 1
+    sites = bg.largest_rectangles(mask_of(a), angle="any", top=3, threads=2)
+    assert (sites.area_m2 >= [(w - 20) * (h - 20) for w, h, _ in sizes]).all()
+    assert sites.equals(bg.largest_rectangles(mask_of(a), angle="any", top=3, threads=1))
+
+
+def test_a_thin_footprint_keeps_its_size():
+    mask = mask_of(np.ones((100, 100)), transform=utm(30))
+    site = bg.fit_footprints(mask, size="100x2m", angle=30, top=1).iloc[0]
+    assert (site.width_m, site.height_m) == pytest.approx((100, 2))
+
+
+def test_top_does_not_change_the_map(tmp_path):
+    a = rasterize(
+        [field(1000, 60, 31.6)],
+        (100, 110),
+        transform=utm() @ Affine.translation(-5, -50),
+        all_touched=True,
+    )
+    a[:8, :100] = 1
+    maps = []
+    for top in (None, 1):
+        bg.fit_footprints(
+            mask_of(a), size="980x55m", angle="any", top=top, map=tmp_path / f"{top}.tif"
+        )
+        maps.append(bg.read_mask(tmp_path / f"{top}.tif").to_array())
+    assert maps[0][20:].sum() > 400
+    assert (maps[0] == maps[1]).all()

@@ -18,11 +18,12 @@ class Rectangle(SolidShape):
     fields = (*MEASURES, "angle_deg")
 
     def __init__(
-        self, recipe: Recipe, selection: Selection, aspect: tuple[float, float], turned: bool
+        self, recipe: Recipe, selection: Selection, aspect: tuple[float, float], turns: int | None
     ) -> None:
+        """Without quarter `turns` sites may be rotated, and those can meet any aspect exactly."""
         super().__init__(recipe, selection)
-        self.metric, self.turned = recipe.metric, turned
-        low, high = _reachable(aspect, recipe)
+        self.metric, self.turned = recipe.metric, turns == 1
+        low, high = aspect if turns is None else _reachable(aspect, recipe)
         self.limits = size_limits(recipe, selection, Limits(min_aspect=low, max_aspect=high))
 
     def scan(self, strips: Iterable[Array], top: int, above: Array) -> Found | None:
