@@ -145,3 +145,9 @@ def test_a_real_legend(real):
     land = f"{real}/real/corine_aachen.tif"
     named = bg.read_mask(f"{land}|legend={real}/real/corine_legend.csv", where="Pastures")
     assert (named.to_array() == bg.read_mask(land, where=18).to_array()).all()
+
+
+def test_the_gap_in_flanders_sensors_is_brussels(real):
+    sensors = real / "real/no2_curieuzeneuzen_flanders.csv"
+    gaps = bg.largest_empty_rectangles(sensors, within="concave", aspect="1..2")
+    assert gaps.to_crs(4326).contains(shapely.Point(4.352, 50.847)).all()

@@ -4,6 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
 
 _DEFAULT_CELLS = 4000  # Along the longer side, when --within has no --res.
+# At this ratio, bays are cut out where a gap between points is over a tenth of the longest.
+_HULLS = {"hull": shapely.convex_hull, "concave": partial(shapely.concave_hull, ratio=0.1)}
 
 
 def _no_area(points: Points, cure: str) -> DataError:
@@ -86,8 +89,8 @@ def search_area(points: Points, within: LayerLike, fallback: Fallback) -> "GeoSe
     """The polygons that `--within` names, as a GeoSeries."""
     import geopandas
 
-    if _is_hull(within):
-        hull = shapely.multipoints(points.xy).convex_hull
+    if isinstance(within, str) and within.lower() in _HULLS:
+        hull = _HULLS[within.lower()](shapely.multipoints(points.xy))
         if not hull.area:
             raise _no_area(points, "--bounds, or --within a file")
         return geopandas.GeoSeries([hull], crs=points.crs)
@@ -125,10 +128,6 @@ def _on_grid(points: Points, fallback: Fallback, given: Empty) -> "GeoDataFrame"
     if before.cells == after.cells:
         warn(f"No point of {points.name} lies in --within. Check where it lies, and its CRS.")
     return found.value.drop(columns="angle_deg")
-
-
-def _is_hull(within: LayerLike) -> bool:
-    return isinstance(within, str) and within.lower() == "hull"
 
 
 @public(Empty)

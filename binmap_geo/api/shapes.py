@@ -4,6 +4,7 @@ from functools import partial
 
 from binmap_geo import units
 from binmap_geo.api.common import Question, Sites, input_files, refuse_with
+from binmap_geo.api.crop import cropping
 from binmap_geo.api.public import public
 from binmap_geo.core.patterns import Pattern, check_pattern
 from binmap_geo.options.commands import Circles, Diamonds, Rectangles, Squares
@@ -61,7 +62,7 @@ def largest_squares(given: Squares) -> Sites:
     )
     if given.all or path or not solid:
         warn_unless_square(recipe, "With --pattern, --all or --map, squares are")
-    square = Square(recipe, selection)
+    square, cropped = Square(recipe, selection), cropping(given, question)
     in_cells = cells_are_square(recipe) or not solid
     with running(recipe, given.threads, given.scheduler) as runner:
         if given.all:
@@ -71,7 +72,7 @@ def largest_squares(given: Squares) -> Sites:
             sites = _of_pattern(question, runner, shape, given.pattern)
         if path:
             write_raster(maps.square_map(runner, given.pattern), path, sites.origin, runner.threads)
-    return sites
+    return cropped(sites)
 
 
 @public(Diamonds)
@@ -124,9 +125,10 @@ def largest_rectangles(given: Rectangles) -> Sites:
     recipe = question.recipe
     turns = quarter_turns(direction, recipe)
     shape = Rectangle(recipe, question.selection, units.aspect(given.aspect), turns)
+    cropped = cropping(given, question, turned=turns is None)
     with running(recipe, given.threads, given.scheduler) as runner:
         if turns is not None:
-            return question.answer(runner, shape, partial(pick, shape))
+            return cropped(question.answer(runner, shape, partial(pick, shape)))
         degrees = None if direction == "any" else float(direction or 0)
         turned = partial(pick_rotated, shape, recipe, angle=degrees, threads=runner.threads)
         return question.answer(runner, shape, turned)

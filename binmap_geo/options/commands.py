@@ -19,6 +19,7 @@ from binmap_geo.options.inputs import (
     ValueRule,
 )
 from binmap_geo.options.shared import (
+    Cropped,
     Distributed,
     OnMask,
     Scored,
@@ -84,7 +85,7 @@ class ZoneShares(Distributed):
 
 
 @dataclass(frozen=True)
-class Squares(Zoned, Sized, Several, Distributed):
+class Squares(Cropped, Zoned, Sized, Several, Distributed):
     command = Command(
         "square", "largest_squares", "Largest square", "Find the largest square.", "squares"
     )
@@ -102,7 +103,6 @@ class Squares(Zoned, Sized, Several, Distributed):
         advanced=True,
     ).field()
     map: PathLike | None = shared.map_of("the side at each upper-left cell").field()
-    overwrite: bool = shared.OVERWRITE.field()
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Diamonds(Zoned, Sized, Several, Distributed):
 
 
 @dataclass(frozen=True)
-class Rectangles(Zoned, Sized, Several, Distributed):
+class Rectangles(Cropped, Zoned, Sized, Several, Distributed):
     command = Command(
         "rectangle",
         "largest_rectangles",
@@ -200,9 +200,10 @@ class Empty(Sized, Several):
     within: LayerLike | None = Option(
         "polygons",
         "Stay within",
-        "Stay inside polygons, or the points' hull. The answer is then exact to the cell size.",
-        "FILE|hull",
-        choices=("hull",),
+        "Stay inside polygons, the points' convex hull, or a concave one that follows their bays. "
+        "The answer is then exact to the cell size.",
+        "FILE|hull|concave",
+        choices=("hull", "concave"),
     ).field()
     aspect: Quantity | tuple[float, float] | None = shared.ASPECT.field()
     res: Quantity | None = Option(

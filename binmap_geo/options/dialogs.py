@@ -52,7 +52,7 @@ def _parameters(option: Option) -> Iterator[Parameter]:
         yield own | as_flag | {"label": label, "help": "In place of polygons."}
 
 
-_HULLS = {"hull": "convex hull"}
+_HULLS = {"hull": "convex hull", "concave": "concave hull"}
 
 
 def algorithms() -> list[dict[str, object]]:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from binmap_geo.options.declare import Option, Options
-from binmap_geo.options.inputs import LayerLike, Quantity, RasterLike, Scheduler
+from binmap_geo.options.inputs import LayerLike, PathLike, Quantity, RasterLike, Scheduler
 
 if TYPE_CHECKING:
     from binmap_geo.mask.mask import Mask
@@ -53,7 +53,13 @@ OVERWRITE = output(
     "Replace an existing layer or file of that name.",
     advanced=True,
 )
-PREVIEW = output("picture", "Preview picture", "Also draw the result.", "FILE.png", advanced=True)
+PREVIEW = output(
+    "picture",
+    "Preview picture",
+    "Also draw the result, as .png, .pdf or .svg.",
+    "FILE",
+    advanced=True,
+)
 
 
 def map_of(what: str) -> Option:
@@ -116,6 +122,17 @@ class Scored(Options):
     minimize: bool = Option(
         "flag", "A lower score is better", "Take the least score first."
     ).field()
+
+
+@dataclass(frozen=True)
+class Cropped(Options):
+    crop: PathLike | None = output(
+        "raster_out",
+        "The raster, cropped to the first site",
+        "Also write all bands of the raster under the first site, unchanged.",
+        "FILE.tif",
+    ).field()
+    overwrite: bool = OVERWRITE.field()
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,11 @@ class Kind(NamedTuple):
     in_archive: tuple[str, ...]
 
 
-RASTER = Kind(("band", "layername", "nodata", "legend", "slope"), archives.RASTERS)
+RASTER = Kind(("band", "layername", "nodata", "legend", "slope", "footprint"), archives.RASTERS)
 LAYER = Kind(("layername", "layerid", "geometrytype", "subset"), archives.LAYERS)
 
 TABLE = Kind(("layername",), (".csv .tsv .xlsx .qml",))
-_FLAGS = ("slope",)  # These need no value.
+_FLAGS = ("slope", "footprint")  # These need no value.
 _START = re.compile(
     rf"(?i)({'|'.join([*RASTER.suffixes, *LAYER.suffixes, 'where'])})(=|$)|\w+:\w+="
 )

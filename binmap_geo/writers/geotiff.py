@@ -19,7 +19,7 @@ from binmap_geo.writers.files import check_file, cut_short, output_path, publish
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
 
 _TILE = 256
-_SIDE_FILES = (".aux.xml", ".ovr", ".msk")
+SIDE_FILES = (".aux.xml", ".ovr", ".msk")
 _EFFORT = 2  # Of deflate. On ragged land the usual 6 is three times as slow, to save a seventh.
 _OVERVIEWS_FROM = 2048  # Cells a side.
 
@@ -27,7 +27,7 @@ _OVERVIEWS_FROM = 2048  # Cells a side.
 def check_raster(given: PathLike, overwrite: bool, inputs: Iterable[str]) -> Path:
     path = output_path(given, (".tif", ".tiff"))
     check_file(path, overwrite, inputs)
-    for side in _SIDE_FILES:
+    for side in SIDE_FILES:
         check_file(path.with_name(path.name + side), True, ())
     return path
 
@@ -95,7 +95,7 @@ def _fill(file: Any, raster: Raster, origin: Origin) -> int:
     return int(np.flatnonzero(counts).max(initial=0))
 
 
-def _check_whole(made: Path, path: Path, **level: int) -> None:
+def check_whole(made: Path, path: Path, **level: int) -> None:
     """GDAL does not report a disk that fills while it writes, so look for every tile."""
     size = made.stat().st_size
     with rasterio.open(made, **level) as file:
@@ -116,7 +116,7 @@ def _add_overviews(made: Path, path: Path, side: int) -> None:
     with rasterio.open(made, "r+") as file:
         file.build_overviews(factors)
     for level in range(len(factors)):
-        _check_whole(made, path, overview_level=level)
+        check_whole(made, path, overview_level=level)
 
 
 def write_raster(raster: Raster, path: Path, origin: Origin, threads: int) -> None:
@@ -146,8 +146,8 @@ def write_raster(raster: Raster, path: Path, origin: Origin, threads: int) -> No
         made = folder / "made.tif"
         with rasterio.open(made, "w", **profile) as file:
             largest = _fill(file, raster, origin)
-        _check_whole(made, path)
+        check_whole(made, path)
         if (side := max(grid.rows, grid.cols)) > _OVERVIEWS_FROM:
             _add_overviews(made, path, side)
         stage_sidecar(raster_style(raster.kind, largest, origin), made, path)
-        publish(made, path, [path.suffix + old for old in _SIDE_FILES])
+        publish(made, path, [path.suffix + old for old in SIDE_FILES])

@@ -123,9 +123,9 @@ class DatasetBand(Field):
         self._masked = not (by_value or {MaskFlags.all_valid, MaskFlags.alpha} & set(flags))
         # GDAL heeds alpha only in some layouts, and never beside a nodata value.
         kinds = enumerate(dataset.colorinterp, 1)
-        self._alphas = [k for k, kind in kinds if kind == ColorInterp.alpha and k != index]
+        self.alphas = [k for k, kind in kinds if kind == ColorInterp.alpha and k != index]
         unmarked = dataset.driver in ("VRT", "GTI") and flags == [MaskFlags.all_valid]
-        self._tiles = Tiles(dataset, index, name) if unmarked and not self._alphas else None
+        self._tiles = Tiles(dataset, index, name) if unmarked and not self.alphas else None
         self._dataset, self._turn = dataset, threading.Lock()
 
     @contextmanager
@@ -135,12 +135,17 @@ class DatasetBand(Field):
                 raise DataError(f"{self.name} was closed before the search. Keep it open.")
             yield self._dataset
 
+    @contextmanager
+    def opened(self) -> Iterator[DatasetReader]:
+        with gdal_settings(self._settings), self._handle() as dataset:
+            yield dataset
+
     def read(self, window: Window) -> tuple[Array, Array | None]:
         box = (window.row, window.bottom), (window.col, window.right)
         try:
-            with gdal_settings(self._settings), self._handle() as dataset:
+            with self.opened() as dataset:
                 values = dataset.read(self.index, window=box)
-                masks = [dataset.read(k, window=box) == 0 for k in self._alphas]
+                masks = [dataset.read(k, window=box) == 0 for k in self.alphas]
                 if self._masked:
                     masks.append(dataset.read_masks(self.index, window=box) == 0)
         except (RasterioError, CPLE_BaseError) as error:
@@ -154,7 +159,7 @@ class DatasetBand(Field):
 
     @cached_property
     def class_columns(self) -> list[Column]:
-        with gdal_settings(self._settings), self._handle() as dataset:
+        with self.opened() as dataset:
             columns, style = class_columns(dataset, self.index), side_file(dataset.name, ".qml")
         with suppress(ElementTree.ParseError):
             columns += style_names(style[1]) if style else []
@@ -188,9 +193,9 @@ class FileBand(DatasetBand):
                 super().__init__(dataset, int(band), name.shown, fallback)
                 check_length(dataset, name.file, name.shown)
                 if (
-                    dataset.count > 1 + len(self._alphas)
+                    dataset.count > 1 + len(self.alphas)
                     and index is None
-                    and "band" not in name.options
+                    and not {"band", "footprint"} & set(name.options)
                 ):
                     _note_band(dataset, name.shown)
         self.choices = name.options

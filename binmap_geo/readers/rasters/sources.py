@@ -15,6 +15,7 @@ from binmap_geo.readers.archives import Several
 from binmap_geo.readers.names import is_layer_name, is_name
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
+from binmap_geo.readers.rasters.footprint import Footprint
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
 from binmap_geo.readers.rasters.slope import Slope
@@ -58,6 +59,15 @@ def open_band(
     if 0 < band.grid.turn < band.grid.cols:
         log.info(f"{band.name} goes more than once round the Earth. Its first turn is used.")
         band.grid = replace(band.grid, cols=band.grid.turn)
+    if isinstance(band, FileBand) and "footprint" in band.choices:
+        if band.choices["footprint"] or index or {"band", "slope"} & set(band.choices):
+            raise OptionError(f"{band.name}: |footprint takes no value, and goes by all bands.")
+        assert is_name(source)
+        others = [k for k in range(2, band.bands + 1) if k not in band.alphas]
+        bands: list[Field] = [band, *(FileBand(source, k, fallback) for k in others)]
+        for other in bands[1:] if nodata is not None else ():
+            other.declare_nodata(band.nodata[-1])
+        return Footprint(bands)
     if isinstance(band, FileBand) and "slope" in band.choices:
         return Slope(band, band.choices["slope"])
     return band
