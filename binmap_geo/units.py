@@ -120,7 +120,9 @@ def bounds(given: Sequence[float], wraps: bool = False) -> tuple[float, float, f
 
 
 def show_length(metres: float) -> str:
-    return f"{metres / 1000:,.4g} km" if 1e4 <= metres < 1e7 else f"{_trimmed(metres, 1)} m"
+    if metres >= 1e6:
+        return f"{metres / 1000:,.0f} km"
+    return f"{metres / 1000:.4g} km" if metres >= 1e4 else f"{_trimmed(metres, 1)} m"
 
 
 def show_area(square_metres: float) -> str:

@@ -8,11 +8,20 @@ from binmap_geo.api.common import Question
 from binmap_geo.errors import OptionError
 from binmap_geo.geo.working import Working
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.rules.also import HasData
 from binmap_geo.mask.scores import Scores
+from binmap_geo.options.inputs import RasterLike
 from binmap_geo.options.shared import Scored
 from binmap_geo.readers.rasters.sources import open_band
 from binmap_geo.search.scored import Ranking
+
+
+def scores_on(recipe: Recipe, source: RasterLike) -> Scores:
+    working = Working(recipe.grid, recipe.window)
+    inputs = Inputs(recipe.name, working, recipe.cells, recipe.fallback, False)
+    field = open_band(source, None, recipe.fallback)
+    return Scores(field, inputs.on_grid(field, "valid"))
 
 
 def ranking_of(given: Scored, question: Question, in_mask: bool = False) -> Ranking | None:
@@ -23,11 +32,8 @@ def ranking_of(given: Scored, question: Question, in_mask: bool = False) -> Rank
             raise OptionError("--minimize needs a raster to rank by. Give --score too.")
         return None
     recipe = question.recipe
-    inputs = Inputs(
-        recipe.name, Working(recipe.grid, recipe.window), recipe.cells, recipe.fallback, False
-    )
-    field = open_band(given.score, None, recipe.fallback)
-    placed = inputs.on_grid(field, "valid")
+    scores = scores_on(recipe, given.score)
+    field, placed = scores.field, scores.placed
     rules = [HasData(f"no score in {field.name}", placed)] if in_mask or not placed.shift else []
     question.recipe = replace(recipe, rules=(*recipe.rules, *rules), fields=(*recipe.fields, field))
-    return Ranking(Scores(field, placed), given.minimize, np.diff(recipe.metric.areas))
+    return Ranking(scores, given.minimize, np.diff(recipe.metric.areas))

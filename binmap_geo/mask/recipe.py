@@ -1,5 +1,6 @@
 """All that a mask is made from, and the loop that gives any window of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -78,7 +79,10 @@ class Recipe:
         tiles = self.window.tiles(rows, self.grid.cols)
         return [tile.clipped(self.window) for tile in tiles]
 
-    def read(self, window: Window) -> tuple[Array, Tally]:
+    def read(
+        self, window: Window, watch: Callable[[Array], None] | None = None
+    ) -> tuple[Array, Tally]:
+        """`watch` is shown the window's states after each rule."""
         # From the last rule back, each needs its halo round what the next one needs.
         needed = [window]
         for rule in reversed(self.rules):
@@ -95,6 +99,8 @@ class Recipe:
             piece.states = piece.states[wanted.slices(piece.window)[0]]
             piece.window = outer._replace(row=wanted.row, rows=wanted.rows)
             counts.append(self._count(piece, window))
+            if watch:
+                watch(piece.states[window.slices(piece.window)])
         tally = Tally(np.array([counts[0][1], *(suitable for suitable, _ in counts)]), notes)
         return np.ascontiguousarray(piece.states[window.slices(piece.window)]), tally
 

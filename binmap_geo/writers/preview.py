@@ -1,168 +1,245 @@
-"""A picture of a result: the whole area, and a close-up of the best site."""
+"""A figure of a result: the whole area, and a close-up of the first site."""
+
+from __future__ import annotations
 
 import io
 import math
-from collections.abc import Callable, Iterable
+import textwrap
+from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import OptionError
-from binmap_geo.geo.grid import Bounds, Grid, metres_per_unit
-from binmap_geo.units import show_area, show_length
+from binmap_geo.geo.grid import Bounds, Grid, crs_name, metres_per_unit
+from binmap_geo.options.inputs import PathLike
+from binmap_geo.units import show_length
 from binmap_geo.writers.files import check_file, output_path, publish, staging
-from binmap_geo.writers.styles import SITE, raster_legend
+from binmap_geo.writers.styles import SITE
 
-_LABELLED = 12  # More ranks than this would hide the map.
-_LEGEND_ROWS = 8
-_CAPTIONED: dict[str, Callable[[float], str]] = {
-    "width_m": lambda value: f"{show_length(value)} wide",
-    "height_m": lambda value: f"{show_length(value)} high",
-    "radius_m": lambda value: f"radius {show_length(value)}",
-    "area_m2": show_area,
-    "score": "score {:.6g}".format,
-}
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Legend = list[tuple[int, str, str]]  # A code, its colour and its label.
+
+_LABELLED, _LEGEND_ROWS = 20, 12
+_APART, _TINY = 0.045, 0.015  # Shares of the view: between labels, and a site that needs a marker.
+_POINTS = "#0072b2"
 
 
-class View(NamedTuple):
-    """One panel: a box on the map, and the cells or the points to draw in it."""
+class Cells(NamedTuple):
+    grid: Grid
+    codes: Array  # Negative where there is no data.
+    legend: Legend
+    scores: Array | None = None  # They are drawn over the codes, where not NaN.
 
+
+class Dots(NamedTuple):
+    xy: Array
+    outlines: Sequence[shapely.Geometry]  # Of the area that was searched among them.
+
+
+class Panel(NamedTuple):
+    title: str
     box: Bounds
-    grid: Grid | None = None
-    values: Any = None  # Masked where there is no data.
-    kind: str = "mask"
-    points: Array | None = None
-    outlines: Any = ()  # Rings of the area that was searched among the points.
+    ground: Cells | Dots
 
 
-def check_preview(given: Any, overwrite: bool, inputs: Iterable[str]) -> Path:
-    path = output_path(given, (".png",))
+class Picture(NamedTuple):
+    panels: list[Panel]
+    crs: CRS | None
+    shapes: Array  # The most important first.
+    labels: list[str]  # For the first few.
+    score_name: str = ""
+
+
+def check_preview(given: PathLike, overwrite: bool, inputs: Iterable[str]) -> Path:
+    path = output_path(given, (".png", ".pdf", ".svg"))
     need_matplotlib()
     check_file(path, overwrite, inputs)
     return path
 
 
 def need_matplotlib() -> None:
-    from importlib.util import find_spec
-
     if find_spec("matplotlib") is None:
         raise OptionError('Previews need matplotlib. In a clone, run: pip install ".[plot]"')
 
 
-def _draw_ground(axes: Any, view: View) -> list[Any]:
-    """Returns legend entries."""
-    from matplotlib.colors import to_rgba
+def _draw_dots(axes: Axes, dots: Dots) -> list[Artist]:
+    drawn: list[Artist] = []
+    for ring in dots.outlines:
+        x, y = shapely.get_coordinates(ring).T
+        drawn += axes.plot(x, y, color="#777777", linewidth=1, label="Area searched")
+    (x, y), many = dots.xy.T, len(dots.xy) > 500
+    style = {"color": _POINTS, "linewidths": 0, "label": "Points", "rasterized": many}
+    return [axes.scatter(x, y, 2 if many else 14, **style), *drawn[:1]]  # type: ignore[arg-type]
+
+
+def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> list[Artist]:
+    from matplotlib.colors import Normalize, to_rgba
     from matplotlib.patches import Patch
     from matplotlib.transforms import Affine2D
 
-    if view.points is not None:
-        for ring in view.outlines:
-            axes.plot(*shapely.get_coordinates(ring).T, color="#999999", linewidth=1)
-        size = 14 if len(view.points) < 500 else 2
-        return [axes.scatter(*view.points.T, s=size, color="#0072b2", linewidths=0, label="Points")]
-    assert view.grid is not None and view.values is not None
-    legend = raster_legend(view.kind, int(view.values.filled(0).max()))
-    colours = np.ones((legend[-1][0] + 2, 4), np.float32)
-    for value, colour, _ in legend:
-        colours[value] = to_rgba(colour)
-    axes.imshow(
-        colours[view.values.astype(np.int64).filled(-1)],
-        extent=(0, view.grid.cols, view.grid.rows, 0),
-        transform=Affine2D(np.reshape(tuple(view.grid.transform), (3, 3))) + axes.transData,
-    )
-    entries = [Patch(color=colour, label=label) for _, colour, label in legend[:_LEGEND_ROWS]]
-    if np.ma.is_masked(view.values):
-        entries.append(Patch(facecolor="white", edgecolor="#999999", label="No data"))
-    return entries
+    grid, colours = cells.grid, np.ones((max(cells.codes.max(), cells.legend[-1][0]) + 2, 4), "f4")
+    for code, colour, _ in cells.legend:
+        colours[code] = to_rgba(colour)
+    to_map = Affine2D(np.reshape(tuple(grid.transform), (3, 3))) + axes.transData
+    # Blended cells would have colours that the legend lacks.
+    place = {
+        "extent": (0, grid.cols, grid.rows, 0),
+        "transform": to_map,
+        "interpolation": "nearest",
+    }
+    axes.imshow(colours[cells.codes], **place)  # type: ignore[arg-type]
+    whole = cast("Cells", picture.panels[0].ground).scores
+    if cells.scores is not None and whole is not None and np.isfinite(whole).any():
+        norm = Normalize(*np.percentile(whole[np.isfinite(whole)], [1, 99]))
+        image = axes.imshow(cells.scores, cmap="viridis", norm=norm, **place)  # type: ignore[arg-type]
+        if with_bar:
+            bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, extend="both")
+            bar.set_label(picture.score_name, parse_math=False)
+    entries = [Patch(color=colour, label=label) for _, colour, label in cells.legend[:_LEGEND_ROWS]]
+    blank = [Patch(facecolor="white", edgecolor="#999999", label="No data")]
+    return [*entries, *(blank if (cells.codes < 0).any() else [])]
 
 
-def _frame_and_scale(axes: Any, view: View, crs: Any) -> None:
+def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-    west, south, east, north = view.box
-    metres = crs and metres_per_unit(crs, view.box)
-    upside_down = crs is None and view.grid is not None and view.grid.transform.e > 0
+    west, south, east, north = panel.box
+    metres = metres_per_unit(crs, panel.box) if crs else None
+    upside_down = not crs and isinstance(panel.ground, Cells) and panel.ground.grid.transform.e > 0
     axes.set(xlim=(west, east), ylim=(north, south) if upside_down else (south, north))
-    axes.set(xticks=[], yticks=[], aspect=metres[1] / metres[0] if metres else 1)
-    quarter = (east - west) * (metres[0] if metres else 1) / 4
+    axes.set_aspect(metres[1] / metres[0] if metres else 1)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_formatter(
+            StrMethodFormatter("{x:,.10g}" + "°" * bool(crs and crs.is_geographic))
+        )
+    axes.tick_params(labelsize=8)
+    axes.tick_params("y", labelrotation=90)
+    for label in axes.get_yticklabels():
+        label.set_verticalalignment("center")
+    axes.set_xlabel(
+        textwrap.shorten(crs_name(crs), 60) if crs else "", fontsize=8, parse_math=False
+    )
+    axes.set_title(textwrap.fill(panel.title, 60), parse_math=False, fontsize=11)
+    unit = metres[0] if metres else 1
+    quarter = (east - west) * unit / 4
     power = 10 ** math.floor(math.log10(quarter))
     length = max(step * power for step in (1, 2, 5) if step * power <= quarter * 1.001)
-    label = show_length(length) if metres else f"{length:g} map units"
+    said = show_length(length) if metres else f"{length:g} map units"
+    height = (north - south) / 150
     bar = AnchoredSizeBar(
-        axes.transData, length / (metres[0] if metres else 1), label, "lower left",
-        pad=0.3, size_vertical=(north - south) / 150,
-    )  # fmt: skip
+        axes.transData, length / unit, said, "lower left", 0.3, size_vertical=height
+    )
     bar.patch.set(alpha=0.85, edgecolor="none")
     axes.add_artist(bar)
 
 
-def are_rings(sites: Any) -> bool:
-    return "score" in sites and "angle_deg" not in sites and "rows" in sites
+def _draw_labels(axes: Axes, labels: list[str], boxes: Array, view: Bounds) -> None:
+    """Each goes over its site. One that would cover an earlier label is left out."""
+    from matplotlib.patheffects import withStroke
+
+    size, placed = np.subtract(view[2:], view[:2]), np.empty((0, 2))
+    for label, box in zip(labels[:_LABELLED], boxes, strict=False):
+        x, y = (box[:2] + box[2:]) / 2
+        at, small = np.subtract((x, y), view[:2]) / size, ((box[2:] - box[:2]) / size).max() < 0.045
+        if (abs(at - 0.5) < 0.5).all() and not (abs(placed - at) < _APART).all(axis=1).any():
+            placed = np.vstack([placed, at])
+            halo = [withStroke(linewidth=2.5, foreground="white")]
+            text = axes.annotate(
+                label, (x, y), (0, 11 * small), textcoords="offset points", zorder=5
+            )
+            text.set(
+                ha="center",
+                va="center",
+                weight="bold",
+                fontsize=9,
+                path_effects=halo,
+                parse_math=False,
+            )
 
 
-def _fill(sites: Any) -> str:
-    return "none" if are_rings(sites) else SITE + "40"
+def _draw_shapes(axes: Axes, picture: Picture, view: Bounds) -> list[Artist]:
+    """As outlines, which leave the ground its colours."""
+    from matplotlib.collections import LineCollection
+
+    parts = shapely.get_parts(shapely.get_parts(picture.shapes))
+    kinds, boxes = shapely.get_dimensions(parts), shapely.bounds(parts)
+    lines = [*shapely.get_rings(parts[kinds == 2]), *parts[kinds == 1]]
+    width, drawn = 2 if len(parts) < 50 else 0.7, list["Artist"]()
+    if lines:
+        points = [shapely.get_coordinates(line) for line in lines]
+        outlines = LineCollection(points, colors=SITE, linewidths=width, label="Sites", zorder=3)
+        drawn.append(axes.add_collection(outlines))
+    tiny = ((boxes[:, 2:] - boxes[:, :2]) / np.subtract(view[2:], view[:2])).max(axis=1) < _TINY
+    if (marked := tiny & ((kinds == 0) | (len(parts) < 200))).any():
+        x, y = (boxes[marked, :2] + boxes[marked, 2:]).T / 2
+        size = 40 if len(parts) < 200 else 16 if len(parts) < 5000 else 1
+        edge = 0.08 * math.sqrt(size)
+        drawn.append(
+            axes.scatter(
+                x, y, size, SITE, edgecolors="white", linewidths=edge, label="Sites", zorder=4
+            )
+        )
+    _draw_labels(axes, picture.labels, shapely.bounds(picture.shapes), view)
+    return drawn[:1]
 
 
-def _draw_sites(axes: Any, sites: Any) -> None:
-    from matplotlib.collections import PolyCollection
-
-    if (sites.geom_type == "Point").all():
-        axes.scatter(sites.geometry.x, sites.geometry.y, s=14, color=SITE, linewidths=0, zorder=3)
-        return
-    rings = [shapely.get_coordinates(shape) for shape in sites.geometry]
-    width = 1.8 if len(rings) < 50 else 0.6
-    axes.add_collection(
-        PolyCollection(rings, facecolor=_fill(sites), edgecolor=SITE, linewidth=width)
-    )
-    if sites["rank"].is_unique:  # Ranks within zones would be a crowd of ones.
-        for rank, shape in zip(sites["rank"][:_LABELLED], sites.geometry, strict=False):
-            centre = shape.centroid.coords[0]
-            axes.annotate(f"#{rank}", centre, ha="center", va="center", weight="bold", fontsize=9)
-
-
-def _caption(site: Any) -> str:
-    facts = {name: float(value) for name, value in site.dropna().items() if name in _CAPTIONED}
-    said = [_CAPTIONED[name](value) for name, value in facts.items()]
-    return ", ".join([f"Site {site.get('rank', 1)}", *said])
-
-
-def draw(title: str, crs: Any, views: list[View], sites: Any) -> Any:
-    """`sites` has the best one first, and no row without geometry. It may be None."""
+def _new_axes(picture: Picture) -> list[Axes]:
     from matplotlib.figure import Figure
-    from matplotlib.patches import Patch
 
     class Preview(Figure):
         def _repr_png_(self) -> bytes:  # Notebooks show it without pyplot.
-            self.savefig(picture := io.BytesIO(), format="png")
-            return picture.getvalue()
+            self.savefig(content := io.BytesIO(), format="png")
+            return content.getvalue()
 
-    figure = Preview(
-        figsize=(12, 6.4) if len(views) > 1 else (9, 7.5), dpi=110, layout="constrained"
-    )
-    ratios = [3, 2][: len(views)]
-    panels = figure.subplots(1, len(views), width_ratios=ratios, squeeze=False)[0]
-    entries: list[Any] = []
-    for axes, view in zip(panels, views, strict=True):
-        drawn = _draw_ground(axes, view)
-        entries = entries or drawn
-        if sites is not None and len(sites):
-            _draw_sites(axes, sites)
-        _frame_and_scale(axes, view, crs)
-    panels[0].set_title(title, parse_math=False, fontsize=10)
-    if len(views) > 1:
-        panels[1].set_title(_caption(sites.iloc[0]), fontsize=10)
-        entries.append(Patch(facecolor=_fill(sites), edgecolor=SITE, label="Sites"))
-    figure.legend(
-        handles=entries, loc="outside lower center", ncols=min(3, len(entries)), frameon=False
-    )
+    count = len(picture.panels)
+    figure = Preview(figsize=(12, 7) if count > 1 else (9, 8), dpi=110, layout="compressed")
+    return list(figure.subplots(1, count, width_ratios=[3, 2][:count], squeeze=False)[0])
+
+
+def draw(picture: Picture, on: Axes | None) -> Figure:
+    """On given axes, only the first panel is drawn."""
+    panels, legends = [on] if on else _new_axes(picture), []
+    for axes, panel in zip(panels, picture.panels, strict=False):
+        if isinstance(panel.ground, Dots):
+            entries = _draw_dots(axes, panel.ground)
+        else:
+            entries = _draw_cells(axes, panel.ground, picture, axes is panels[-1])
+        legends.append(entries + _draw_shapes(axes, picture, panel.box))
+        _draw_frame(axes, panel, picture.crs)
+    figure, entries = cast("Figure", panels[0].figure), legends[0]
+    labels = [textwrap.fill(str(entry.get_label()), 55) for entry in entries]
+    if on:
+        legend = on.legend(entries, labels, loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=8)
+    else:
+        columns = len(panels) + 1
+        legend = figure.legend(
+            entries, labels, loc="outside lower center", ncols=columns, fontsize=9
+        )
+    legend.set_frame_on(False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
     return figure
 
 
-def save(figure: Any, path: Path, origin: str) -> None:
+def save(figure: Figure, path: Path, origin: str) -> None:
+    key = "Subject" if path.suffix.lower() == ".pdf" else "Description"
     with staging(path) as folder:
-        figure.savefig(folder / "made.png", metadata={"Description": origin})
-        publish(folder / "made.png", path)
+        figure.savefig(
+            made := folder / f"made{path.suffix}",
+            dpi=150,
+            bbox_inches="tight",
+            metadata={key: origin},
+        )
+        publish(made, path)

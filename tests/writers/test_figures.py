@@ -1,0 +1,69 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import shapely
+from helpers import LANDUSE, SAMPLES, grid, layer, mask_of, run, write_tif
+from matplotlib.figure import Figure
+
+import binmap_geo as bg
+from binmap_geo.units import show_area
+
+
+def legend(figure):
+    (own,) = figure.legends
+    return dict(zip((text.get_text() for text in own.texts), own.legend_handles, strict=True))
+
+
+def test_each_rule_has_its_colour_and_its_cost():
+    mask = bg.read_mask(SAMPLES / "solar.toml")
+    figure, rules = bg.plot(mask), bg.write_mask(mask, None)["rules"]
+    entries, pixels = legend(figure), np.asarray(figure.axes[0].images[0].get_array())
+    for before, after in pairwise(rules[:-1]):  # The last removes nothing, and so is not listed.
+        cost = show_area(before["area_m2"] - after["area_m2"])
+        colour = entries[f"{after['rule']}: removes {cost}"].get_facecolor()
+        assert (abs(pixels - colour) < 1e-6).all(axis=2).sum() == before["cells"] - after["cells"]
+
+
+def test_scored_sites_lie_on_their_score(tmp_path):
+    score, mask = write_tif(tmp_path / "s.tif", [[1.0, 5, 2]]), mask_of(grid("110"))
+    figure = bg.plot(mask, bg.fit_footprints(mask, size="1x1px", score=score))
+    assert figure.axes[0].images[1].get_array().tolist() == [[1, 5, None]]
+    assert figure.axes[0].get_title() == "The highest-scoring placement in the array"
+
+
+def test_any_shapes_on_given_axes_with_a_title():
+    mask, axes = bg.read_mask(LANDUSE, where=2), Figure().add_subplot()
+    disc = shapely.Point(523_000, 5_763_000).buffer(500)
+    shapes = layer(disc - disc.buffer(-200), disc.centroid, disc.boundary, None).to_crs(4326)
+    for given in (shapes, shapes.geometry):
+        assert bg.plot(mask, given, ax=axes, title="$5 a $m^").axes == [axes]
+    axes.figure.draw_without_rendering()
+    assert axes.get_title() == "$5 a $m^"
+    assert len(axes.collections[0].get_segments()) == 3
+    assert axes.collections[1].get_offsets()[0].tolist() == pytest.approx([523_000, 5_763_000])
+
+
+def test_small_sites_are_marked_and_their_labels_do_not_pile_up():
+    a = np.zeros((900, 900))
+    a[0, :9:2] = a[-1, -1] = 1
+    axes = bg.plot(mask := mask_of(a), bg.largest_squares(mask, top=6)).axes[0]
+    assert [text.get_text() for text in axes.texts] == ["#1", "#6"]
+    assert len(axes.collections[1].get_offsets()) == 6
+
+
+def test_the_view_fits_the_data():
+    a = np.full((100, 100), np.nan)
+    a[10:20, 60:80] = 1
+    assert bg.plot(mask_of(a)).axes[0].get_xlim() == pytest.approx((500_600, 500_800), abs=5)
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.pdf", b"%PDF"), ("a.SVG", b"<?xml")])
+def test_vector_formats(tmp_path, name, start):
+    assert run("circle", LANDUSE, "--where=2", "--preview", tmp_path / name).exit_code == 0
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_mask_lists_its_rules_in_a_notebook():
+    shown = bg.read_mask(LANDUSE, where="<3", setback=50)._repr_html_()
+    assert "<li>--where &lt;3</li><li>--setback 50" in shown
