@@ -2,18 +2,37 @@
 
 from collections import Counter
 from functools import partial
+from typing import get_args
 
 import click
+from click.shell_completion import CompletionItem
 
 from binmap_geo.cli.terminal import reported
 from binmap_geo.options.commands import on_the_command_line
-from binmap_geo.options.declare import Option, Options
+from binmap_geo.options.declare import Group, Option, Options
+
+_FILES = ("raster", "points", "polygons", "score", "raster_rule", "layer_distance")
 
 
 class StrictCommand(click.Command):
-    """It ignores no option."""
+    """It ignores no option, and lists them under headings."""
+
+    headings: dict[str, Group]  # By keyword.
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading in get_args(Group):
+            own = [
+                p
+                for p in self.get_params(ctx)
+                if self.headings.get(str(p.name), "Running") == heading
+            ]
+            if records := [record for p in own if (record := p.get_help_record(ctx))]:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if ctx.resilient_parsing:  # The shell is completing a word.
+            return super().parse_args(ctx, args)
         try:
             given = self.make_parser(ctx).parse_args(list(args))[2]
         except click.NoSuchOption as error:
@@ -29,9 +48,14 @@ class StrictCommand(click.Command):
         return super().parse_args(ctx, args)
 
 
+def _files(ctx: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+    return [CompletionItem(typed, type="file")]
+
+
 def _parameter(option: Option) -> click.Parameter:
+    complete = _files if option.kind in _FILES or option.is_file_out else None
     if option.is_argument:
-        return click.Argument([option.keyword], metavar=option.metavar)
+        return click.Argument([option.keyword], metavar=option.metavar, shell_complete=complete)
     names = [*option.short.split(), option.flag, option.keyword]
     if option.kind == "flag":
         return click.Option(names, is_flag=True, help=option.help)
@@ -45,6 +69,7 @@ def _parameter(option: Option) -> click.Parameter:
         required=option.required,
         metavar=option.metavar or None,
         help=option.help,
+        shell_complete=complete,
     )
 
 
@@ -59,4 +84,8 @@ def command(options: type[Options]) -> click.Command:
     parameters.append(click.Option(["--json", "as_json"], is_flag=True, help="Print JSON."))
     about = options.command
     make = click.command(about.name, cls=StrictCommand, params=parameters, help=about.help)
-    return make(reported(partial(_run, options)))
+    made = make(reported(partial(_run, options)))
+    made.headings = {it.keyword: it.group for it in on_the_command_line(options)} | {
+        "as_json": "Output"
+    }
+    return made

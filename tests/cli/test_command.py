@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import shapely
 from affine import Affine
+from click.testing import CliRunner
 from helpers import COMMAND, LANDUSE, SAMPLES, answer, layer, refused, run, write_tif
 
 from binmap_geo.cli import binmap
@@ -190,3 +191,25 @@ def test_a_run_that_is_stuck_or_killed_ends_and_leaves_nothing_behind(tmp_path, 
             child.kill()
         assert ("Interrupted" in child.stderr.read()) == (stop == signal.SIGINT)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_help_has_headings_and_loses_no_option():
+    shown = run("fit", "--help").stdout
+    headings = [line for line in shown.splitlines() if line.endswith(":") and line[0] != " "]
+    assert headings == ["Suitable land:", "Grid:", "Search:", "Running:", "Output:"]
+    assert all(p.opts[-1] in shown for p in binmap.commands["fit"].params[1:])
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("sam", "file,sam"),
+        ("a --avoid sam", "file,sam"),
+        ("a -o s", "file,s"),
+        ("a --sco", "plain,--score"),
+    ],
+)
+def test_the_shell_completes_files_and_options(typed, offered):
+    asked = {"COMP_WORDS": f"binmap fit {typed}", "COMP_CWORD": str(len(typed.split()) + 1)}
+    result = CliRunner().invoke(binmap, env={**asked, "_BINMAP_COMPLETE": "bash_complete"})
+    assert result.stdout.strip() == offered
