@@ -7,6 +7,7 @@ import re
 import shutil
 import sys
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 from binmap_geo.errors import OutputError, reason
@@ -18,10 +19,19 @@ _SOURCE = Path(__file__).parents[1] / "qgis_plugin"
 
 
 def _files() -> dict[str, bytes]:
+    """The plugin, with the engine's code, the list of what that needs, and the licence."""
     files = {file.name: file.read_bytes() for file in sorted(_SOURCE.glob("*.*"))}
-    # Not resolved: a virtual environment's Python is a link that must be called by this name.
-    made = {"engine.json": {"python": sys.executable}, "algorithms.json": algorithms()}
-    return files | {name: json.dumps(content, indent=1).encode() for name, content in made.items()}
+    for file in sorted(_SOURCE.parent.rglob("*.*")):
+        path = file.relative_to(_SOURCE.parents[1])
+        if file.is_file() and not {"__pycache__", _SOURCE.name} & set(path.parts):
+            files[f"bundled/{path.as_posix()}"] = file.read_bytes()
+    package = metadata.distribution("binmap-geo")
+    needed = [re.sub(r""" *; *extra == .plot.""", "", line) for line in package.requires or ()]
+    return files | {
+        "bundled/requirements.txt": "\n".join(n for n in needed if "extra ==" not in n).encode(),
+        "LICENSE": (package.read_text("licenses/LICENSE") or "").encode(),
+        "algorithms.json": json.dumps(algorithms(), indent=1).encode(),
+    }
 
 
 def _data_folders(platform: str) -> list[Path]:
@@ -34,8 +44,31 @@ def _data_folders(platform: str) -> list[Path]:
     return [own, home / ".var/app/org.qgis.qgis/data"]
 
 
+def _unescaped(value: str) -> str:
+    """Qt 5 writes other letters than ASCII as \\xfc, in units of UTF-16. Qt 6 writes UTF-8."""
+    text = re.sub(
+        r"\\(?:x([0-9a-f]{1,4})|(.))",
+        lambda found: found[2] or chr(int(found[1], 16)),
+        value[1:-1] if value.startswith('"') else value,
+    )
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _next_profile(folder: Path) -> Path:
+    listed = configparser.ConfigParser(interpolation=None, strict=False)
+    if (file := folder / "profiles.ini").exists():
+        listed.read_string(file.read_text("utf-8-sig", "replace"))
+    default, last, policy = (
+        _unescaped(listed.get("core", key, fallback=""))
+        for key in ("defaultProfile", "lastProfile", "selectionPolicy")
+    )
+    # Since 3.32 QGIS opens the last one, unless its policy is 1.
+    reopens = last and policy != "1" and (folder / last).is_dir()
+    return folder / (last if reopens else default or "default")
+
+
 def find_profiles(platform: str) -> list[Path]:
-    """The default profile of each QGIS that has been run here, or else where QGIS 3 will look."""
+    """The profile that each QGIS here will open next, or else where QGIS 3 will look."""
     custom = os.environ.get("QGIS_CUSTOM_CONFIG_PATH")
     roots = (
         [Path(custom)]
@@ -46,20 +79,17 @@ def find_profiles(platform: str) -> list[Path]:
             for major in ("QGIS3", "QGIS4")
         ]
     )
-    profiles = []
-    for root in [root for root in roots if (root / "profiles").is_dir()] or roots[:1]:
-        listed = configparser.ConfigParser(interpolation=None, strict=False)
-        listed.read(root / "profiles/profiles.ini", encoding="latin-1")
-        profiles.append(
-            root / "profiles" / listed.get("core", "defaultProfile", fallback="default")
-        )
-    return profiles
+    used = [root for root in roots if (root / "profiles").is_dir()]
+    return [_next_profile(root / "profiles") for root in used or roots[:1]]
 
 
 def _settings_files(profile: Path) -> list[Path]:
     folder = profile / ("qgis.org" if sys.platform == "darwin" else "QGIS")
-    name = "QGIS4.ini" if "QGIS4" in profile.parts else "QGIS3.ini"
-    return sorted({folder / name, *profile.glob("[Qq]*/QGIS[34].ini")})
+    both = "QGIS3", "QGIS4"  # A folder of the user's own choice could be for either.
+    names = [name for name in both if name in profile.parts] or both
+    return sorted(
+        {*(folder / f"{name}.ini" for name in names), *profile.glob("[Qq]*/QGIS[34].ini")}
+    )
 
 
 def _enabled(settings: bytes) -> bytes:
@@ -80,8 +110,10 @@ def _install(profile: Path) -> Path:
     target = profile / "python/plugins" / _NAME
     target.parent.mkdir(parents=True, exist_ok=True)
     with staging(target) as folder:
-        (folder / _NAME).mkdir()
-        for name, content in _files().items():
+        # Not resolved: a virtual environment's Python is a link that must be called by this name.
+        record = {"engine.json": json.dumps({"python": sys.executable}).encode()}
+        for name, content in (_files() | record).items():
+            (folder / _NAME / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / _NAME / name).write_bytes(content)
         if os.path.lexists(target):
             target.rename(folder / "old")

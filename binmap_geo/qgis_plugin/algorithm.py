@@ -5,6 +5,8 @@ from __future__ import annotations
 import html
 import os
 import shlex
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingConfig import ProcessingConfig
@@ -16,6 +18,26 @@ from .options import Algorithm
 from .parameters import parameter
 
 ENGINE_SETTING = "BINMAP_ENGINE"
+
+
+def engine_setting() -> str:
+    return str(ProcessingConfig.getSetting(ENGINE_SETTING) or "").strip()
+
+
+def engine_home() -> Path:
+    """Outside the plugin's own folder, which an upgrade deletes."""
+    return Path(core.QgsApplication.qgisSettingsDirPath(), "binmap-engine")
+
+
+def report(feedback: core.QgsProcessingFeedback, kind: str, text: str) -> None:
+    if kind == "Progress":
+        feedback.setProgress(int(text.split()[0]))
+    elif kind == "Warning":
+        feedback.pushWarning(text)
+    elif kind:
+        feedback.pushInfo(text)
+    else:  # Tables, whose columns need their spaces.
+        feedback.pushConsoleInfo(text.replace(" ", "\u00a0"))
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
@@ -69,24 +91,14 @@ class BinmapAlgorithm(core.QgsProcessingAlgorithm):
         return super().checkParameterValues(others, context)
 
     def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> Any:
-        def report(kind: str, text: str) -> None:
-            if kind == "Progress":
-                feedback.setProgress(int(text.split()[0]))
-            elif kind == "Warning":
-                feedback.pushWarning(text)
-            elif kind:
-                feedback.pushInfo(text)
-            else:  # Tables, whose columns need their spaces.
-                feedback.pushConsoleInfo(text.replace(" ", "\u00a0"))
-
         command = Command(self, values, context, feedback)
         runs = command.runs(self._spec.options)
         shared = {path for path in command.outputs.values() if os.path.exists(path)}
         try:
-            start = engine.find(ProcessingConfig.getSetting(ENGINE_SETTING) or "")
+            start = engine.find(engine_setting(), engine_home())
             for arguments in runs:
                 feedback.pushCommandInfo(shlex.join(["binmap", *arguments]))
-                engine.run([*start, *arguments], report, feedback.isCanceled)
+                engine.run([*start, *arguments], partial(report, feedback), feedback.isCanceled)
         except engine.Cancelled:
             context.setLayersToLoadOnCompletion({})
             return {}

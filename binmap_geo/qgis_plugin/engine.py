@@ -16,8 +16,9 @@ HERE = Path(__file__).parent
 # These point at QGIS's own Python, PROJ and GDAL, and would mislead the engine's.
 _FOREIGN = ("PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH", "DYLD_LIBRARY_PATH")
 _CURE = (
-    "Install binmap-geo in a Python of its own and run 'binmap qgis install' there, or set the "
-    "engine's path under Settings > Options > Processing > Providers > binmap."
+    "Run 'Set up the engine' under binmap in the Processing Toolbox. To use an engine of your own, "
+    "run 'binmap qgis install' with it, or set its path under Settings > Options > Processing > "
+    "Providers > binmap."
 )
 _checked: set[tuple[str, ...]] = set()
 
@@ -52,36 +53,54 @@ def _recorded() -> str | None:
     return python if os.path.exists(python) else None
 
 
-def find(setting: str) -> list[str]:
-    """The start of the command line. `setting` is the path of a Python or of `binmap`."""
-    path = setting.strip() or _recorded() or shutil.which("binmap")
-    if not path:
-        raise EngineError(f"The binmap engine was not found. {_CURE}")
+def python_in(home: Path) -> Path:
+    return home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def find(setting: str, home: Path) -> list[str]:
+    """The start of the command line. `setting` is the path of a Python or of `binmap`, and `home`
+    is the private environment."""
+    private = str(python_in(home)) if python_in(home).exists() else None
+    paths = [setting] if setting else [_recorded(), private, shutil.which("binmap")]
+    errors = []
+    for path in filter(None, paths):
+        try:
+            return _command(path)
+        except EngineError as error:
+            errors.append(error)
+    raise errors[0] if errors else EngineError(f"The binmap engine is not set up. {_CURE}")
+
+
+def _command(path: str) -> list[str]:
     is_python = os.path.basename(path).lower().startswith("python")
     command = [path, "-P", "-m", "binmap_geo"] if is_python else [path]
     if tuple(command) not in _checked:
         lines: list[str] = []
-        code = _call([*command, "--version"], lines.append, lambda: False)
+        code = call([*command, "--version"], lines.append, lambda: False)
         said = lines[-1] if lines else ""
         if code or not said.startswith("binmap "):
             raise EngineError(f"{path} does not run binmap ({said}). {_CURE}")
         if said != f"binmap {plugin_version()}":
             raise EngineError(
-                f"The engine at {path} is {said}, but this plugin is {plugin_version()}. "
-                "Run 'binmap qgis install' with that engine, and restart QGIS."
+                f"The engine at {path} is {said}, but this plugin is {plugin_version()}. {_CURE}"
             )
         _checked.add(tuple(command))
     return command
 
 
-def _call(command: list[str], on_line: Callable[[str], None], cancelled: Callable[[], bool]) -> int:
+def call(
+    command: list[str],
+    on_line: Callable[[str], None],
+    cancelled: Callable[[], bool],
+    variables: dict[str, str] | None = None,
+) -> int:
     try:
         child = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=environment(),
+            env={**environment(), **(variables or {})},
             encoding="utf-8",
             errors="replace",
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
@@ -134,6 +153,6 @@ def run(
         else:
             report("", line)
 
-    if code := _call(command, sort, cancelled):
+    if code := call(command, sort, cancelled):
         crash = f"binmap stopped unexpectedly, with code {code}. It may have run out of memory."
         raise EngineError(" ".join(errors) or crash)

@@ -51,7 +51,9 @@ def _bare(option: Option) -> Any:
     if kind == "raster_out":
         return core.QgsProcessingParameterRasterDestination(*named, **written)
     if kind == "picture":
-        return core.QgsProcessingParameterFileDestination(*named, "PNG (*.png)", **written)
+        return core.QgsProcessingParameterFileDestination(
+            *named, "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)", **written
+        )
     plain = {
         "raster_rule": core.QgsProcessingParameterRasterLayer,
         "score": core.QgsProcessingParameterRasterLayer,

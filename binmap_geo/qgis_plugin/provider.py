@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import html
 from typing import Any
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import Qgis, QgsApplication, QgsProcessingProvider
+from qgis.gui import QgisInterface, QgsMessageBar
 from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QPushButton
 
 from . import engine
-from .algorithm import ENGINE_SETTING, BinmapAlgorithm
+from .algorithm import ENGINE_SETTING, BinmapAlgorithm, engine_home, engine_setting
 from .options import algorithms
+from .setup_algorithm import SetupAlgorithm
 
 
 class Provider(QgsProcessingProvider):
@@ -41,6 +45,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(ENGINE_SETTING)
 
     def loadAlgorithms(self) -> None:
+        self.addAlgorithm(SetupAlgorithm())
         for spec in algorithms():
             self.addAlgorithm(BinmapAlgorithm(spec))
 
@@ -53,9 +58,26 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:  # QGIS 4.
+        return [("GTiff", "tif"), ("GTiff", "tiff")]
+
+
+def offer_setup(bar: QgsMessageBar, problem: str) -> None:
+    import processing
+
+    message, button = (
+        bar.createMessage("binmap", html.escape(problem)),
+        QPushButton("Set up the engine"),
+    )
+    button.clicked.connect(lambda: processing.execAlgorithmDialog("binmap:setup"))
+    message.layout().addWidget(button)
+    bar.pushWidget(message, Qgis.MessageLevel.Warning, 0)
+
 
 class Plugin:
-    provider: Provider | None = None
+    def __init__(self, iface: QgisInterface | None) -> None:
+        self.iface = iface
+        self.provider: Provider | None = None
 
     def initProcessing(self) -> None:  # qgis_process calls only this.
         if self.provider is None:
@@ -64,6 +86,11 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        try:
+            engine.find(engine_setting(), engine_home())
+        except engine.EngineError as error:
+            if self.iface:
+                offer_setup(self.iface.messageBar(), str(error).split(" Run 'Set up")[0])
 
     def unload(self) -> None:
         if self.provider is not None:

@@ -8,9 +8,12 @@ import os
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 from qgis import core
+from qgis.gui import QgsMessageBar
 from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtWidgets import QPushButton
 
 profile, scenario, arguments = sys.argv[1:]
 application = core.QgsApplication([], True, profile)
@@ -27,7 +30,7 @@ plugin = binmap.classFactory(None)
 plugin.initProcessing()
 project = core.QgsProject.instance()
 # What a real QGIS leaves in the environment, and would break the engine if it were passed on.
-os.environ.update(PYTHONHOME="/nowhere", PYTHONPATH="/nowhere", PROJ_LIB="/nowhere")
+os.environ.update(PYTHONHOME="/nowhere", PYTHONPATH="/nowhere", PROJ_LIB="/usr/share/proj")
 
 
 class Feedback(core.QgsProcessingFeedback):
@@ -122,6 +125,14 @@ def cancel(name, values):
     outputs = processing.run(f"binmap:{name}", values, feedback=feedback)
     seconds = time.monotonic() - seen["at"]
     return {"outputs": outputs, "before": seen["running"], "after": children(), "seconds": seconds}
+
+
+def offers():
+    """The texts and buttons that the plugin puts on QGIS's message bar as it loads."""
+    bar = QgsMessageBar()
+    plugin.iface = SimpleNamespace(messageBar=lambda: bar)
+    plugin.initGui()
+    return [[item.text(), item.findChild(QPushButton).text()] for item in bar.items()]
 
 
 def opened(path):

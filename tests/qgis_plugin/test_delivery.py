@@ -11,7 +11,7 @@ import binmap_geo as bg
 from binmap_geo.cli import binmap
 from binmap_geo.cli.plugin import find_profiles
 from binmap_geo.options.dialogs import algorithms
-from binmap_geo.qgis_plugin import engine
+from binmap_geo.qgis_plugin import engine, environment
 
 
 def test_the_plugin_has_every_command_and_the_same_version():
@@ -76,3 +76,51 @@ def test_zip(tmp_path):
     assert run("qgis", "zip", "-o", path).exit_code == 0
     assert {"binmap/metadata.txt", "binmap/__init__.py"} <= set(zipfile.ZipFile(path).namelist())
     assert "--overwrite" in refused("qgis", "zip", "-o", path, code=1)
+
+
+def test_the_zip_carries_the_engine_and_nothing_of_this_machine(tmp_path):
+    run("qgis", "zip", "-o", tmp_path / "a.zip")
+    packed = zipfile.ZipFile(tmp_path / "a.zip")
+    assert packed.read("binmap/LICENSE") == (ROOT / "LICENSE").read_bytes()
+    needed = packed.read("binmap/bundled/requirements.txt").decode()
+    assert "matplotlib" in needed
+    assert "dask" not in needed
+    assert "binmap/bundled/binmap_geo/core/square.py" in packed.namelist()
+    for name in packed.namelist():
+        assert not any(f"{path}/".encode() in packed.read(name) for path in (ROOT, sys.prefix)), (
+            name
+        )
+
+
+@pytest.mark.parametrize(
+    ("lines", "chosen"),
+    [
+        (rb"lastProfile=B\xfcro", "Büro"),
+        ("lastProfile=Büro".encode(), "Büro"),
+        (b"lastProfile=B\\xfcro\nselectionPolicy=1", "a, b"),
+        (b"lastProfile=deleted", "a, b"),
+    ],
+)
+def test_the_profile_that_qgis_will_open(tmp_path, monkeypatch, lines, chosen):
+    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
+    (tmp_path / "profiles/Büro").mkdir(parents=True)
+    (tmp_path / "profiles/profiles.ini").write_bytes(b'[core]\ndefaultProfile="a, b"\n' + lines)
+    assert run("qgis", "install").exit_code == 0
+    (settings,) = tmp_path.glob("profiles/*/*/QGIS4.ini")
+    assert settings.parts[-3] == chosen
+    assert b"binmap=true" in settings.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("change", "cure"),
+    [
+        ("sys.version_info = 3, 9", "3.11 or newer"),
+        ("sys.modules['ensurepip'] = None", "python3-venv"),
+    ],
+)
+def test_an_unfit_python_is_passed_over_or_its_cure_named(change, cure):
+    unfit = [sys.executable, "-c", f"import sys, importlib.util; {change}; exec(sys.argv[2])"]
+    candidates = [["/nowhere/python"], unfit, [sys.executable]]
+    assert environment.choose_python(candidates, lambda: False) == [sys.executable]
+    with pytest.raises(engine.EngineError, match=cure):
+        environment.choose_python(candidates[:2], lambda: False)

@@ -227,6 +227,48 @@ def test_cancel_stops_the_child(qgis, tmp_path):
     assert not list(tmp_path.glob("*o.gpkg")) + list(tmp_path.glob(".binmap*"))
 
 
+@pytest.fixture
+def from_zip(tmp_path, environment):
+    """The profile of someone who has only the ZIP."""
+    profile = tmp_path / "profiles/default"
+    shutil.rmtree(profile / "python/plugins/binmap")
+    run("qgis", "zip", "-o", tmp_path / "binmap.zip")
+    shutil.unpack_archive(tmp_path / "binmap.zip", profile / "python/plugins")
+    environment["PATH"] = os.defpath
+    return profile
+
+
+def test_a_working_engine_needs_no_message(qgis):
+    assert qgis("offers") == []
+
+
+def test_a_setup_that_fails_or_is_cancelled_leaves_nothing(qgis, from_zip, environment):
+    assert qgis("offers") == [["The binmap engine is not set up.", "Set up the engine"]]
+    environment.update(PIP_NO_INDEX="1", PIP_FIND_LINKS="", PIP_CONFIG_FILE=os.devnull)
+    assert "Check the network" in qgis("run", "setup", {})["error"]
+    assert not list(from_zip.glob("binmap-engine*"))
+    assert qgis("cancel", "setup", {})["outputs"] == {}
+    assert not list(from_zip.glob("binmap-engine*"))
+
+
+@pytest.mark.skipif(not os.environ.get("BINMAP_DOWNLOAD"), reason="BINMAP_DOWNLOAD is not set")
+def test_from_the_zip_to_a_figure(qgis, from_zip, tmp_path):
+    values = {
+        "INPUT": LAND,
+        "WHERE": "2",
+        "OUTPUT": "TEMPORARY_OUTPUT",
+        "PREVIEW": tmp_path / "a.pdf",
+    }
+    setup, square = qgis("run_all", [("setup", {}), ("square", values)])
+    assert Path(setup["outputs"]["PYTHON"]).is_relative_to(from_zip)
+    assert setup["progress"] == sorted(setup["progress"])
+    assert contents(square["outputs"]["OUTPUT"]) == by_command(
+        tmp_path, "square", LAND, "--where=2"
+    )
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    assert qgis("offers") == []
+
+
 def test_results_load_styled_also_from_a_shared_geopackage(qgis, tmp_path):
     shared = shutil.copy(PARCELS, tmp_path / "project.gpkg")
     values = {"INPUT": LAND, "WHERE": "2", "OUTPUT": shared, "MAP": "TEMPORARY_OUTPUT"}

@@ -1,0 +1,58 @@
+"""The algorithm that installs the engine."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+
+from qgis import core
+
+from . import engine, environment
+from .algorithm import engine_home, engine_setting, report
+
+
+class SetupAlgorithm(core.QgsProcessingAlgorithm):
+    def createInstance(self) -> SetupAlgorithm:
+        return SetupAlgorithm()
+
+    def name(self) -> str:
+        return "setup"
+
+    def displayName(self) -> str:
+        return "Set up the engine"
+
+    def shortHelpString(self) -> str:
+        names = dict.fromkeys(re.split(r"[^\w-]", line)[0] for line in environment.requirements())
+        return (
+            f"Downloads {', '.join(names)} and the packages that they need, with pip: about "
+            "200 MB, which take 800 MB on disk. They go into the folder binmap-engine of this "
+            "profile, and nothing goes into QGIS's own Python. To remove them, delete that folder."
+        )
+
+    def initAlgorithm(self, config: dict[str, object] | None = None) -> None:
+        self.addOutput(core.QgsProcessingOutputString("PYTHON", "The engine's Python"))
+
+    def processAlgorithm(
+        self,
+        values: dict[str, object],
+        context: core.QgsProcessingContext,
+        feedback: core.QgsProcessingFeedback,
+    ) -> dict[str, str]:
+        feedback.pushInfo(self.shortHelpString())
+        try:
+            python = environment.set_up(
+                engine_home(), partial(report, feedback), feedback.isCanceled
+            )
+        except engine.Cancelled:
+            return {}
+        except engine.EngineError as error:
+            raise core.QgsProcessingException(str(error)) from None
+        if engine_setting():
+            feedback.pushWarning(
+                "Another engine is named under Settings > Options > Processing > Providers > "
+                "binmap. Clear that to use this one."
+            )
+        feedback.pushInfo(
+            "The engine is ready. Each tool takes a few more seconds on its first use."
+        )
+        return {"PYTHON": str(python)}
