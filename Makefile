@@ -6,7 +6,8 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/.has-plot
 	@mkdir -p demo
-	$(BIN)/binmap square sample_data/landuse.tif --where Cropland,Grassland \
+	$(BIN)/binmap fit sample_data/solar.toml --size 400x250m \
+		--score "sample_data/dem.tif|slope" --minimize --top 3 --spacing 200m \
 		-o demo/sites.gpkg --preview demo/sites.png --overwrite
 
 # numba's cache misses edits to a callee, so each state of the kernels gets a cache of its own.
