@@ -6,7 +6,9 @@ import os
 import re
 import shutil
 import sys
+import tomllib
 import zipfile
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -18,6 +20,20 @@ _NAME = "binmap"
 _SOURCE = Path(__file__).parents[1] / "qgis_plugin"
 
 
+def _needs_and_licence() -> tuple[list[str], str]:
+    """The engine's requirements, with those for figures. A checkout need not be installed."""
+    root = _SOURCE.parents[1]
+    with suppress(FileNotFoundError, KeyError):
+        project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
+        if project["name"] == "binmap-geo":
+            needed = project["dependencies"] + project["optional-dependencies"]["plot"]
+            return needed, (root / "LICENSE").read_text("utf-8")
+    package = metadata.distribution("binmap-geo")
+    lines = (re.sub(" *; *extra == .plot.", "", line) for line in package.requires or ())
+    needed = [line for line in lines if "extra ==" not in line]
+    return needed, package.read_text("licenses/LICENSE") or ""
+
+
 def _files() -> dict[str, bytes]:
     """The plugin, with the engine's code, the list of what that needs, and the licence."""
     files = {file.name: file.read_bytes() for file in sorted(_SOURCE.glob("*.*"))}
@@ -25,11 +41,10 @@ def _files() -> dict[str, bytes]:
         path = file.relative_to(_SOURCE.parents[1])
         if file.is_file() and not {"__pycache__", _SOURCE.name} & set(path.parts):
             files[f"bundled/{path.as_posix()}"] = file.read_bytes()
-    package = metadata.distribution("binmap-geo")
-    needed = [re.sub(r""" *; *extra == .plot.""", "", line) for line in package.requires or ()]
+    needed, licence = _needs_and_licence()
     return files | {
-        "bundled/requirements.txt": "\n".join(n for n in needed if "extra ==" not in n).encode(),
-        "LICENSE": (package.read_text("licenses/LICENSE") or "").encode(),
+        "bundled/requirements.txt": "\n".join(needed).encode(),
+        "LICENSE": licence.encode(),
         "algorithms.json": json.dumps(algorithms(), indent=1).encode(),
     }
 

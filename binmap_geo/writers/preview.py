@@ -152,12 +152,12 @@ def _draw_labels(axes: Axes, labels: list[str], boxes: Array, view: Bounds) -> N
     size, placed = np.subtract(view[2:], view[:2]), np.empty((0, 2))
     for label, box in zip(labels[:_LABELLED], boxes, strict=False):
         x, y = (box[:2] + box[2:]) / 2
-        at, small = np.subtract((x, y), view[:2]) / size, ((box[2:] - box[:2]) / size).max() < 0.045
+        at, small = np.subtract((x, y), view[:2]) / size, ((box[2:] - box[:2]) / size).max() < 0.08
         if (abs(at - 0.5) < 0.5).all() and not (abs(placed - at) < _APART).all(axis=1).any():
             placed = np.vstack([placed, at])
             halo = [withStroke(linewidth=2.5, foreground="white")]
             text = axes.annotate(
-                label, (x, y), (0, 11 * small), textcoords="offset points", zorder=5
+                label, (x, y), (0, 13 * small), textcoords="offset points", zorder=5
             )
             text.set(
                 ha="center",
@@ -195,6 +195,12 @@ def _draw_shapes(axes: Axes, picture: Picture, view: Bounds) -> list[Artist]:
     return drawn[:1]
 
 
+def _width(box: Bounds, crs: CRS | None) -> float:
+    """On the ground, as a multiple of the height, within what a page can take."""
+    across, down = (metres_per_unit(crs, box) if crs else None) or (1, 1)
+    return float(np.clip((box[2] - box[0]) * across / ((box[3] - box[1]) * down), 0.6, 2.2))
+
+
 def _new_axes(picture: Picture) -> list[Axes]:
     from matplotlib.figure import Figure
 
@@ -203,9 +209,12 @@ def _new_axes(picture: Picture) -> list[Axes]:
             self.savefig(content := io.BytesIO(), format="png")
             return content.getvalue()
 
-    count = len(picture.panels)
-    figure = Preview(figsize=(12, 7) if count > 1 else (9, 8), dpi=110, layout="compressed")
-    return list(figure.subplots(1, count, width_ratios=[3, 2][:count], squeeze=False)[0])
+    # The figure takes the shape of its maps, so that little of it is blank.
+    widths = [_width(panel.box, picture.crs) for panel in picture.panels]
+    widths[1:] = [min(width, 1.0) * 0.8 for width in widths[1:]]
+    height = min(6.5, 10.5 / sum(widths))
+    figure = Preview((max(height * sum(widths) + 1.8, 8), height + 1.5), 110, layout="constrained")
+    return list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
 
 
 def draw(picture: Picture, on: Axes | None) -> Figure:
