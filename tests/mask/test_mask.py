@@ -144,7 +144,11 @@ def test_sites_keep_their_distance_without_being_timid(seed, rows, distance, set
     to_unsuitable = shapely.distance(cells, shapely.GeometryCollection(list(cells[~before]))) * unit
     assert (to_unsuitable[kept] >= setback - 0.01).all()
     assert before[kept].all()
-    assert kept[before & (to_unsuitable > setback + 1)].all()
+    # Beyond the raster's edge, the cells that another rule touches are obstacles too.
+    edge = scene.moved(cell_polygons(transform @ Affine.scale(15, 14), (1, 1)), crs, judged_in)
+    to_rule = np.minimum(shapely.distance(cells, forbidden) * unit, to_avoid - distance)
+    to_beyond = np.maximum(shapely.distance(cells, edge.item().boundary) * unit, to_rule - 170)
+    assert kept[before & (np.minimum(to_unsuitable, to_beyond) > setback + 1)].all()
     assert all(oracles.part(kept, window).all() for window in windows(sites))
 
 
