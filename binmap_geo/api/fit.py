@@ -52,6 +52,7 @@ def fit_footprints(given: Fit) -> Sites:
     question = Question.of(given, default_top=MAX_FEATURES + 1 if given.score is None else 1)
     sides, direction = units.size(given.size, question.recipe.cells), units.angle(given.angle)
     turns = quarter_turns(direction, question.recipe)
+    angle = None if direction == "any" else float(direction or 0)
     ranking = ranking_of(given, question, in_mask=turns is None or given.map is not None)
     recipe, (most, gap, _, _) = question.recipe, question.selection
     ways = (False, True) if direction in (None, "any") else (turns == 1,)
@@ -71,7 +72,6 @@ def fit_footprints(given: Fit) -> Sites:
         return place_most(banded, footprint, Spacing(distance, metric, recipe.grid.period), most)
 
     def turned(region: Region) -> list[Site]:
-        angle = None if direction == "any" else float(direction or 0)
         rest = recipe, sides, angle, gap, most, covered, thread_count(given.threads)
         if angle is not None:
             return fit_rotated(region, *rest)
@@ -89,7 +89,6 @@ def fit_footprints(given: Fit) -> Sites:
         if covered:
             unscored(region := stored(region))  # For its map.
         along = footprint if turns is not None or direction == "any" else None
-        angle = None if direction == "any" else float(direction or 0)
         rotated = (sides, angle) if turns is None else None
         return pick_scored(region, recipe, along, rotated, ranking, question.selection)
 

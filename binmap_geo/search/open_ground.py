@@ -83,7 +83,7 @@ class OpenGround:
     def __init__(self, bitmap: Bitmap, plane: Plane, spacing: float, threads: int) -> None:
         extent = plane.window
         self.plane, self._threads, self.cell = plane, threads, min(plane.cell)
-        self._bitmap, self._extent, self._spacing, self._taken = bitmap, extent, spacing, _Taken()
+        self._bitmap, self._spacing, self._taken = bitmap, spacing, _Taken()
         self._corner = np.array([bitmap.window.col, bitmap.window.row])
         self._pad = 4 * plane.error + 1e-5 * self.cell  # So that rounding crosses no edge.
         metric, rows = plane.recipe.metric, slice(extent.row, extent.bottom + 1)
@@ -97,7 +97,7 @@ class OpenGround:
         """Columns and rows of points, one of which lies in any rectangle of that size."""
         sin = self._skew / math.sqrt(2)  # Of the least angle at which it crosses rows or columns.
         apart, close = length * sin - breadth * math.sqrt(1 - sin**2), breadth * self._skew
-        top, left, rows, cols = self._extent.moved(*-self._corner[::-1])
+        top, left, rows, cols = self.plane.window.moved(*-self._corner[::-1])
         disc = breadth / math.sqrt(2 * (2 - self._skew**2))
         for steps in [(apart, close), (close, apart)] if apart > close else [(disc, disc)]:
             across, down = np.divide(steps, self._largest)
@@ -117,11 +117,9 @@ class OpenGround:
             thick = (breadth + 2 * spare) * self._skew / max(self._largest)
             rim = 2 * spare * (length + breadth)
             wanted = (area + rim) / cell, length * self._skew, thick
-            return open_points(bits, cols, xs, ys, self._largest, *wanted) * (cell, 1, 1) - (
-                rim,
-                0,
-                0,
-            )
+            found = open_points(bits, cols, xs, ys, self._largest, *wanted)
+            found[:, 0] = found[:, 0] * cell - rim
+            return found
 
         tasks = [(size, *part) for size in sizes for part in self._lattices(*size)]
         many = sum(xs.size * ys.size for _, xs, ys in tasks) > _SEEDS_A_TASK
@@ -187,16 +185,14 @@ class OpenGround:
         return self._search(edges, spot.centre, angles, grain / _FINER, wanted, 0.0)[0]
 
     def take(self, corners: Array) -> None:
-        """Of (site, corner, 2) rectangles."""
+        """Keep later sites off these (site, corner, 2) rectangles, and their spacing."""
         shapes = shapely.polygons(corners)
         if self._spacing:  # Wider by as much as the chords of its corners cut off.
             radius = self._spacing + self.cell / 50
             chords = math.ceil(math.pi / 4 / math.acos(self._spacing / radius)) + 1
             shapes = shapely.buffer(shapes, radius, quad_segs=chords)
         self._taken.add(shapes)
-
-    def hide(self, corners: Array) -> None:
-        """Clear the cells wholly under taken rectangles, so that fewer seeds see far."""
+        # With the cells wholly under them cleared, fewer seeds see far.
         rings = self.plane.on_grid(corners)
         for strip in window_around(rings).clipped(self._bitmap.window).strips():
             under = wholly_inside(strip, rings, self.plane.error / self.cell)

@@ -137,7 +137,6 @@ def pick_rotated(
             break
         if len(picks) < selection.top:
             ground.take(corners[None])
-            ground.hide(corners[None])
             if along:
                 window = picks[-1][1].window
                 along.remove(shape.spans(window) if window else plane.spans_under(corners))

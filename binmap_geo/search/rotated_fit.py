@@ -136,7 +136,6 @@ def _gaps(ground: OpenGround, size: Size) -> Iterator[tuple[Spot, Array, float]]
             upright = (spot.size[0] < spot.size[1]) != (size[0] < size[1])
             corners = np.roll(spot.corners(*(size[::-1] if upright else size), 0), upright, axis=0)
             ground.take(corners[None])
-            ground.hide(corners[None])
             yield spot, corners, math.degrees(spot.box[4]) + 90 * upright
 
 
@@ -185,7 +184,6 @@ def fit_rotated(
         ground = OpenGround(bitmap, plane, spacing, threads)
         if len(taken):
             ground.take(taken)
-            ground.hide(taken)
         for spot, corners, at in islice(_gaps(ground, size), limit - len(taken)):
             more.append(corners[None])
             angles.append(at)
