@@ -6,6 +6,7 @@ import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -78,8 +79,9 @@ def _draw_dots(axes: Axes, dots: Dots) -> list[Artist]:
         x, y = shapely.get_coordinates(ring).T
         drawn += axes.plot(x, y, color="#777777", linewidth=1, label="Area searched")
     (x, y), many = dots.xy.T, len(dots.xy) > 500
-    style = {"color": _POINTS, "linewidths": 0, "label": "Points", "rasterized": many}
-    return [axes.scatter(x, y, 2 if many else 14, **style), *drawn[:1]]  # type: ignore[arg-type]
+    size = 2 if many else 14
+    points = axes.scatter(x, y, size, color=_POINTS, linewidths=0, label="Points", rasterized=many)
+    return [points, *drawn[:1]]
 
 
 def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> list[Artist]:
@@ -92,16 +94,14 @@ def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> l
         colours[code] = to_rgba(colour)
     to_map = Affine2D(np.reshape(tuple(grid.transform), (3, 3))) + axes.transData
     # Blended cells would have colours that the legend lacks.
-    place = {
-        "extent": (0, grid.cols, grid.rows, 0),
-        "transform": to_map,
-        "interpolation": "nearest",
-    }
-    axes.imshow(colours[cells.codes], **place)  # type: ignore[arg-type]
+    show = partial(
+        axes.imshow, extent=(0, grid.cols, grid.rows, 0), transform=to_map, interpolation="nearest"
+    )
+    show(colours[cells.codes])
     whole = cast("Cells", picture.panels[0].ground).scores
     if cells.scores is not None and whole is not None and np.isfinite(whole).any():
         norm = Normalize(*np.percentile(whole[np.isfinite(whole)], [1, 99]))
-        image = axes.imshow(cells.scores, cmap="viridis", norm=norm, **place)  # type: ignore[arg-type]
+        image = show(cells.scores, cmap="viridis", norm=norm)
         if with_bar:
             bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, extend="both")
             bar.set_label(picture.score_name, parse_math=False)
