@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,16 +14,16 @@ from binmap_geo.core.spans import any_within
 from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.shape import Site, SolidShape
 
+T = TypeVar("T")
 
-def pick_from(
-    best: Callable[[], Site | None], take: Callable[[Site], None], top: int
-) -> list[Site]:
-    sites: list[Site] = []
-    while len(sites) < top and (site := best()):
-        sites.append(site)
-        if len(sites) < top:
-            take(site)
-    return sites
+
+def pick_from(best: Callable[[], T | None], take: Callable[[T], None], top: int) -> list[T]:
+    picks: list[T] = []
+    while len(picks) < top and (found := best()):
+        picks.append(found)
+        if len(picks) < top:
+            take(found)
+    return picks
 
 
 def _in_band(shape: SolidShape, band: Band) -> Found | None:

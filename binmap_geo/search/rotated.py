@@ -7,6 +7,7 @@ it reaches the best found. Each seed waits in a queue with a bound on what it co
 import heapq
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.turned import Wanted, trimmed
 from binmap_geo.mask.recipe import Recipe
-from binmap_geo.search.greedy import Remainder
+from binmap_geo.search.greedy import Remainder, pick_from
 from binmap_geo.search.open_ground import OpenGround, Spot
 from binmap_geo.search.plane import Plane
 from binmap_geo.search.regions import Region
@@ -96,14 +97,20 @@ class _Turned:
         return best and self._ground.settled(best, turning, self._grain(floor), self._wanted)
 
 
-def _site(spot: Spot, wanted: Wanted, angle: float | None) -> tuple[float, Array, float]:
-    """The area, corners and angle of a spot's best part. A free angle is that of the long side."""
+class _Pick(NamedTuple):
+    area: float
+    corners: Array
+    site: Site
+
+
+def _turned_pick(spot: Spot, plane: Plane, wanted: Wanted, angle: float | None) -> _Pick:
+    """A spot's best part. A free angle is that of the long side."""
     long, short = trimmed(*spot.size, wanted)
     upright = spot.size[0] < spot.size[1]
     corners = spot.corners(short, long) if upright else spot.corners(long, short)
     if angle is None:
         angle, corners = math.degrees(spot.box[4]) + 90 * upright, np.roll(corners, upright, axis=0)
-    return long * short, corners, angle
+    return _Pick(long * short, corners, plane.sites(corners[None], [angle])[0])
 
 
 def pick_rotated(
@@ -122,23 +129,21 @@ def pick_rotated(
     )
     turned = _Turned(ground, angle, wanted, least)
     along = Remainder(shape, Region(region.window, bitmap.strips)) if angle is None else None
-    picks: list[tuple[float, Site]] = []
-    while len(picks) < selection.top:
+
+    def best() -> _Pick | None:
         exact = along.best() if along else None
         floor = exact.value * (1 + 1e-6) if exact else least * (1 - TOLERANCE)
         spot = turned.best(floor)
-        if spot and (found := _site(spot, wanted, angle))[0] > floor:
-            area, corners, direction = found
-            picks.append((area, plane.sites(corners[None], [direction])[0]))
-        elif exact:
-            picks.append((exact.value, Site(exact.window)))
-            corners = plane.around(exact.window)
-        else:
-            break
-        if len(picks) < selection.top:
-            ground.take(corners[None])
-            if along:
-                window = picks[-1][1].window
-                along.remove(shape.spans(window) if window else plane.spans_under(corners))
+        if spot and (pick := _turned_pick(spot, plane, wanted, angle)).area > floor:
+            return pick
+        return exact and _Pick(exact.value, plane.around(exact.window), Site(exact.window))
+
+    def take(pick: _Pick) -> None:
+        ground.take(pick.corners[None])
+        if along:
+            window = pick.site.window
+            along.remove(shape.spans(window) if window else plane.spans_under(pick.corners))
+
+    picks = pick_from(best, take, selection.top)
     # Within the slack, a later pick may be the larger.
-    return [site for _, site in sorted(picks, key=lambda pick: -pick[0])]
+    return [pick.site for pick in sorted(picks, key=lambda pick: -pick.area)]
