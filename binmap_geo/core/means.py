@@ -7,37 +7,40 @@ import numpy as np
 from binmap_geo.core.columns import advance, find_run
 from binmap_geo.core.jit import Array, inlined, kernel, wide
 
+_BLOCK = 64
+
 
 @kernel
-def _gather(cells: Array, values: Array, left: int, free: Array, own: Array, most: Array) -> None:
+def _gather(
+    cells: Array, values: Array, sign: float, left: int, free: Array, own: Array, most: Array
+) -> None:
     zero, largest = values.dtype.type(0), values.dtype.type(np.inf)
+    factor = values.dtype.type(sign)
     for i in range(len(free)):
         states, given, marks, row = cells[i, left:], values[i, left:], free[i], own[i]
         for j in range(row.size):
-            marks[j] = np.uint8(states[j] == 1) & np.uint8(abs(given[j]) < largest)
-        for j in range(row.size):
-            value = given[j]
-            row[j] = value if marks[j] else zero
+            value = given[j] * factor
+            known = np.uint8(states[j] == 1) & np.uint8(abs(value) < largest)
+            marks[j], row[j] = known, value if known else zero
         for j in range(row.size):
             size, before = abs(row[j]), most[j]
             most[j] = size if size > before else before
 
 
-def usable(strips: list[tuple[Array, Array]], left: int, cols: int) -> tuple[Array, Array, float]:
+def usable(
+    strips: list[tuple[Array, Array]], sign: float, left: int, cols: int
+) -> tuple[Array, Array, float]:
     """Some columns of (cells, values) strips, joined, and the greatest magnitude among them.
 
-    Cells that have no value are cleared, and so are the values of cells that are clear.
+    Values are multiplied by `sign`. Cells that have no value are cleared, and so are the values of
+    cells that are clear.
     """
     shape, dtype = (sum(len(cells) for cells, _ in strips), cols), strips[0][1].dtype
-    free, own, most, top = (
-        np.empty(shape, np.uint8),
-        np.empty(shape, dtype),
-        np.zeros(cols, dtype),
-        0,
-    )
+    free, own, most = np.empty(shape, np.uint8), np.empty(shape, dtype), np.zeros(cols, dtype)
+    top = 0
     for cells, values in strips:
         rows = slice(top, top := top + len(cells))
-        _gather(cells, values, left, free[rows], own[rows], most)
+        _gather(cells, values, sign, left, free[rows], own[rows], most)
     return free, own, float(most.max())
 
 
@@ -45,6 +48,49 @@ def usable(strips: list[tuple[Array, Array]], left: int, cols: int) -> tuple[Arr
 def _add_row(sums: Array, values: Array, weight: float, large: float) -> None:
     for j in range(sums.size):
         sums[j] += (values[j] * weight + large) - large  # This rounds to a whole quantum.
+
+
+@kernel
+def _first_above(sums: Array, runs: Array, start: int, least: float, rows: int) -> int:
+    """The first column from `start` with a run of `rows` and a sum above `least`, or the end."""
+    while start < runs.size:
+        size, some = min(runs.size - start, _BLOCK), False
+        for k in range(size):
+            j = np.uintp(start + k)
+            some |= (sums[j] > least) & (runs[j] >= rows)
+        if some:
+            while not (sums[np.uintp(start)] > least and runs[np.uintp(start)] >= rows):
+                start += 1
+            return start
+        start += size
+    return runs.size
+
+
+@kernel
+def _best_in_row(sums: Array, runs: Array, rows: int, cols: int, least: float) -> tuple[float, int]:
+    """The greatest total of `cols` sums and its column, among those with a sum above `least`."""
+    greatest, at, start = -np.inf, -1, wide(0)
+    while True:
+        high = _first_above(sums, runs, start, least, rows)
+        left = find_run(runs, max(start, high - cols + 1), rows, cols) if high < runs.size else -1
+        if left < 0:
+            return greatest, at
+        if left > high:
+            start = left
+            continue
+        total, right = sums[left : left + cols].sum(), left + cols
+        while True:
+            if total > greatest:
+                greatest, at = total, right - cols
+            if right == runs.size or runs[np.uintp(right)] < rows:
+                start = right
+                break
+            high = right if sums[np.uintp(right)] > least else high
+            if right - high >= cols:
+                start = high + 1
+                break
+            total += sums[np.uintp(right)] - sums[np.uintp(right - cols)]
+            right += 1
 
 
 @kernel
@@ -72,19 +118,11 @@ def best_mean(
             _add_row(sums, values[bottom], weights[bottom], large)
             advance(heights, cells[bottom])
             bottom += 1
-        greatest, at, runs = -np.inf, -1, heights[: anchors + cols - 1]
-        left = find_run(runs, wide(0), rows, cols)
-        while left >= 0:
-            total, right = sums[left : left + cols].sum(), np.uintp(left + cols)
-            while True:
-                if total > greatest:
-                    greatest, at = total, wide(right) - cols
-                if right == runs.size or runs[right] < rows:
-                    break
-                total += sums[right] - sums[right - np.uintp(cols)]
-                right += np.uintp(1)
-            left = find_run(runs, wide(right) + 1, rows, cols)
-        mean = greatest / (cols * weights[top:bottom].sum())
+        # A block can beat the best only if one of its columns does.
+        weight = weights[top:bottom].sum()
+        least = (best - abs(best) * 1e-12) * weight
+        greatest, at = _best_in_row(sums, heights[: anchors + cols - 1], rows, cols, least)
+        mean = greatest / (cols * weight)
         if mean > best + slack:
             best, found = mean, (top, at)
         _add_row(sums, values[top], -weights[top], large)

@@ -51,6 +51,19 @@ def _mark_by_search(row: Array, passing: Array, states: Array) -> None:
 
 
 @kernel
+def any_as_large(values: Array, size: float) -> bool:
+    """Whether any value is at least that far from zero."""
+    limit = values.dtype.type(size)
+    for i in range(values.shape[0]):
+        row, far = values[i], False
+        for j in range(row.size):
+            far |= abs(row[j]) >= limit
+        if far:
+            return True
+    return False
+
+
+@kernel
 def holds(values: Array, wanted: Array) -> Array:
     """Which of the wanted values occur. It is quick if the rest are all nearer to zero."""
     seen = np.zeros(wanted.size, np.bool_)

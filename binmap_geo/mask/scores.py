@@ -8,7 +8,7 @@ from binmap_geo.core.cells import Window
 from binmap_geo.core.coverage import add_sums, cell_means
 from binmap_geo.core.jit import Array
 from binmap_geo.core.segments import window_around
-from binmap_geo.core.threshold import classify
+from binmap_geo.core.threshold import any_as_large, classify
 from binmap_geo.errors import warn
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.options.inputs import ValueRule
@@ -29,31 +29,53 @@ class Scores:
         self._weights = [(field.passing(rule), weight) for rule, weight in weights]
         plain = not (baseline or weights) and (field.scale, field.offset) == (1, 0)
         self._dtype = np.result_type(field.dtype, np.float32 if plain else np.float64)
+        # Stored values nearer to zero than any that mean no data are scores as they stand.
+        lows, highs = np.vstack([field.missing, np.c_[field.suspects, field.suspects]]).T
+        nearest = abs(np.clip(0, lows, highs).astype(float)).min(initial=np.inf)
+        self._plain_below = nearest if plain and field.dtype == self._dtype else 0.0
+
+    def _in_chunk(self, chunk: Window) -> Array:
+        field = self.field
+        values, masked = field.read(chunk)
+        if self._plain_below and masked is None and not any_as_large(values, self._plain_below):
+            scores, seen = values, values[:0]
+        else:
+            scores, known = self._converted(values), field.has_data(values, masked)
+            seen = values if masked is None else values[known][None]
+            np.copyto(scores, np.nan, where=~known)
+        for note in field.sentinel_warnings(seen) - field.seen_sentinels:
+            field.seen_sentinels |= {note}
+            warn(note)
+        return scores
+
+    def _converted(self, values: Array) -> Array:
+        field, scores = self.field, values.astype(self._dtype)
+        if self._weights:
+            scores[:], matches = 0, np.empty(values.shape, np.uint8)
+            for passing, weight in reversed(self._weights):
+                classify(values, passing, field.missing, matches, 0)
+                scores[matches == 1] = weight
+        elif self._baseline or (field.scale, field.offset) != (1, 0):
+            return scores * field.scale + field.offset - self._baseline
+        return scores
 
     def _on_own_grid(self, window: Window) -> Array:
-        field, out = self.field, np.empty((window.rows, window.cols), self._dtype)
-        if window.clipped(field.grid.whole) != window:
+        chunks = list(self.field.placed_chunks(window))
+        if [chunk for chunk, _ in chunks] == [window]:
+            return self._in_chunk(window)
+        out = np.empty((window.rows, window.cols), self._dtype)
+        if window.clipped(self.field.grid.whole) != window:
             out[:] = np.nan
-        for chunk, place in field.placed_chunks(window):
-            values, known = field.known(chunk)
-            out[place] = scores = values
-            if self._weights:
-                out[place], matches = 0, np.empty(values.shape, np.uint8)
-                for passing, weight in reversed(self._weights):
-                    classify(values, passing, field.missing, matches, 0)
-                    out[place][matches == 1] = weight
-            elif self._baseline or (field.scale, field.offset) != (1, 0):
-                out[place] = out[place] * field.scale + field.offset - self._baseline
-            if not known.all():
-                out[place][~known], scores = np.nan, values[known][None]
-            for note in field.sentinel_warnings(scores) - field.seen_sentinels:
-                field.seen_sentinels |= {note}
-                warn(note)
+        for chunk, place in chunks:
+            out[place] = self._in_chunk(chunk)
         return out
 
     def read(self, window: Window) -> Array:
-        """NaN where there is no data. On another grid, a cell scores the mean of the ground under
-        it, and it is for the mask to leave out cells where some of that has no data."""
+        """NaN where there is no data. It may be the user's own array, so never write to it.
+
+        On another grid, a cell scores the mean of the ground under it, and it is for the mask to
+        leave out cells where some of that has no data.
+        """
         if shift := self.placed.shift:
             return self._on_own_grid(window.moved(*shift))
         out = np.full((window.rows, window.cols), np.nan)

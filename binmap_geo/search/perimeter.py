@@ -7,7 +7,6 @@ import numpy as np
 
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, cells_to_cover, cells_within
 from binmap_geo.core.perimeter import RingSizes, best_ring, ring_work
 from binmap_geo.core.pool import in_order
@@ -84,8 +83,7 @@ def find_ring(runner: Runner, scores: Scores, sizes: RingSizes, minimize: bool) 
         if not len(used):
             continue
         band = band._replace(col=band.col + int(used[0]), cols=int(np.ptp(used)) + 1)
-        values: Array = scores.read(band)
-        values[cells[:, used[0] : used[-1] + 1] == 0] = np.nan
+        values = np.where(cells[:, used[0] : used[-1] + 1], scores.read(band), np.nan)
         signs |= {
             name
             for name, seen in (("positive", values > 0), ("negative", values < 0))

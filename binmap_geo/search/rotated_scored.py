@@ -45,9 +45,9 @@ class ScoredTurns:
         return self._ranking.score(float(f"{mean:.12g}"))
 
     def _sampled(self, patch: Patch, lattice: Lattice, cells: Array) -> Array:
-        """The worth under the middle of each free cell of a lattice."""
+        """The score under the middle of each free cell of a lattice."""
         if self._held[0] is not patch:
-            self._held = patch, self._ranking.worths(patch.window)
+            self._held = patch, self._ranking.scores.read(patch.window)
         values, (row, col) = np.zeros(cells.shape), np.nonzero(cells)
         x, y = self._plane.to_cells(lattice.on_plane(col + 0.5, row + 0.5)).astype(int).T
         values[row, col] = self._held[1][y - patch.window.row, x - patch.window.col]
@@ -61,7 +61,10 @@ class ScoredTurns:
         values, sizes = self._sampled(patch, lattice, cells), np.tile([rows, cols], (len(cells), 1))
         width = cells.shape[1]
         row, col = best_mean(
-            *usable([(cells, values)], 0, width), np.ones(len(cells)), sizes, width
+            *usable([(cells, values)], self._ranking.sign, 0, width),
+            np.ones(len(cells)),
+            sizes,
+            width,
         )
         if row < 0:
             return None

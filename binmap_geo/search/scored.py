@@ -5,10 +5,10 @@ read again only when a pick has spoiled its block and that block comes to the to
 """
 
 import heapq
-import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,14 +37,14 @@ class Ranking:
     minimize: bool
     row_areas: Array
 
-    def worths(self, window: Window) -> Array:
-        """Scores, made such that more is better."""
-        values = self.scores.read(window)
-        return np.negative(values, out=values) if self.minimize else values
+    @property
+    def sign(self) -> float:
+        """A score times this is a worth, of which more is better."""
+        return -1.0 if self.minimize else 1.0
 
     def score(self, worth: float) -> float:
         """Of a worth, and equally the worth of a score."""
-        return (-worth if self.minimize else worth) + 0.0
+        return worth * self.sign + 0.0
 
 
 def _mean(values: Array, weights: Array) -> float:
@@ -54,52 +54,66 @@ def _mean(values: Array, weights: Array) -> float:
     return float(f"{least + terms.sum() / (weights.sum() * values.shape[1]):.13g}")
 
 
+class _TileRow(NamedTuple):
+    """What the tiles of one row share."""
+
+    ways: list[tuple[Array, Array]]  # For each top row: (rows, cols), and whether that is turned.
+    rows: int  # Of the largest block.
+    cols: int
+    weights: Array  # Of each row that a block can reach.
+
+
 @dataclass(frozen=True)
 class _Tiles:
     window: Window
     footprint: Footprint
     ranking: Ranking
+    _rows: dict[int, _TileRow] = field(default_factory=dict)
 
     @cached_property
     def size(self) -> tuple[int, int]:
         """Larger than the footprint, so that most of what is read for a tile is its own."""
-        top, bottom = (
-            self.window._replace(row=row, rows=1)
-            for row in (self.window.row, self.window.bottom - 1)
-        )
-        rows, cols, _ = np.concatenate([self.ways(top), self.ways(bottom)]).max(axis=(0, 1))
-        down, across = _TILE
-        return down * math.ceil(min(rows, 4096) * 2 / down), across * math.ceil(
-            min(cols, 4096) * 2 / across
-        )
+        ends = self.window.row, self.window.bottom - 1
+        sizes = [self.largest(self.window._replace(row=row, rows=1)) for row in ends]
+        rows, cols = np.ceil(2 * np.minimum(np.max(sizes, axis=0), 4096) / _TILE) * _TILE
+        return int(rows), int(cols)
 
     def at(self, window: Window) -> Iterator[Window]:
         return (own for tile in window.tiles(*self.size) if (own := tile.clipped(self.window)).rows)
 
-    def ways(self, tile: Window) -> Array:
-        """(row, way, 3) for the tile's rows."""
-        ways = self.footprint.in_cells(tile._replace(cols=self.window.cols))
-        return np.broadcast_to(ways, (tile.rows, *ways.shape[1:]))
+    def _ways(self, window: Window) -> Array:
+        """(row, way, 3) for the window's rows."""
+        ways = self.footprint.in_cells(window._replace(cols=self.window.cols))
+        return np.broadcast_to(ways, (window.rows, *ways.shape[1:]))
+
+    def largest(self, window: Window) -> tuple[int, int]:
+        """The most rows and columns of a block that starts in the window."""
+        rows, cols, _ = self._ways(window).max(axis=(0, 1)).tolist()
+        return rows, cols
+
+    def _row_of(self, tile: Window) -> _TileRow:
+        if tile.row not in self._rows:
+            ways = [(way[:, :2].copy(), way[:, 2]) for way in self._ways(tile).swapaxes(0, 1)]
+            rows, cols = self.largest(tile)
+            areas = self.ranking.row_areas[tile.row : tile.bottom + rows - 1]
+            self._rows[tile.row] = _TileRow(ways, rows, cols, areas / areas.max())
+        return self._rows[tile.row]
 
     def needed(self, tile: Window) -> Window:
-        rows, cols, _ = self.ways(tile).max(axis=(0, 1)).tolist()
-        return tile._replace(rows=tile.rows + rows - 1, cols=tile.cols + cols - 1).clipped(
-            self.window
-        )
+        _, rows, cols, _ = self._row_of(tile)
+        grown = Window(tile.row, tile.col, tile.rows + rows - 1, tile.cols + cols - 1)
+        return grown.clipped(self.window)
 
     def best(self, tile: Window, cells: Array, values: Array, largest: float) -> Candidate | None:
-        weights = self.ranking.row_areas[tile.row : tile.row + len(cells)]
-        weights = np.ones(len(cells)) if np.ptp(weights) == 0 else weights / weights.max()
+        ways, _, _, weights = self._row_of(tile)
         found = []
-        for way in np.moveaxis(self.ways(tile), 1, 0):
-            sizes = np.ascontiguousarray(way[:, :2])
+        for sizes, turned in ways:
             row, col = best_mean(cells, values, largest, weights, sizes, tile.cols)
             if row >= 0:
-                rows, cols, turned = way[row].tolist()
+                rows, cols = sizes[row].tolist()
                 worth = _mean(values[row : row + rows, col : col + cols], weights[row : row + rows])
-                found.append(
-                    (-worth, Window(tile.row + row, tile.col + col, rows, cols), bool(turned), tile)
-                )
+                block = Window(tile.row + row, tile.col + col, rows, cols)
+                found.append((-worth, block, bool(turned[row]), tile))
         return min(found, default=None)
 
     def search(
@@ -114,7 +128,7 @@ class _Tiles:
             while tile.row >= block.row and read_to < needed.bottom:
                 below = block._replace(row=read_to, rows=needed.bottom - read_to)
                 cells, strip = next(rest, None) or (more(below), below)
-                held.append((strip, cells, self.ranking.worths(strip)))
+                held.append((strip, cells, self.ranking.scores.read(strip)))
                 read_to = strip.bottom
             if tile.row >= block.row:
                 parts = [
@@ -122,7 +136,8 @@ class _Tiles:
                     for strip, cells, values in held
                     if (part := strip.clipped(needed)).rows
                 ]
-                found.append(self.best(tile, *usable(parts, needed.col - block.col, needed.cols)))
+                cols = needed.col - block.col, needed.cols
+                found.append(self.best(tile, *usable(parts, self.ranking.sign, *cols)))
                 del parts  # Strips are large: let go before reading the next.
         for _ in rest:  # Every strip is counted, also those in which no tile starts.
             pass
@@ -152,14 +167,13 @@ class ScoredBlocks:
             read = Bitmap(region.window, region.strips()).read
             self._queue = tiles.search((), region.window, read)
         heapq.heapify(self._queue)
-        self._taken: dict[
-            Window, list[Array]
-        ] = {}  # What picks have taken from each tile's blocks.
+        self._taken: dict[Window, list[Array]] = {}  # What picks took from each tile's blocks.
 
         @lru_cache(_KEPT_TILES)
         def contents(tile: Window) -> tuple[Array, Array, float, list[int]]:
             needed = tiles.needed(tile)
-            return *usable([(read(needed), ranking.worths(needed))], 0, needed.cols), [0]
+            strip = read(needed), ranking.scores.read(needed)
+            return *usable([strip], ranking.sign, 0, needed.cols), [0]
 
         self._contents = contents
 
@@ -182,6 +196,6 @@ class ScoredBlocks:
 
     def remove(self, spans: Array) -> None:
         box = bounding_window(spans)
-        rows, cols, _ = self._tiles.ways(box.clipped(self._tiles.window)).max(axis=(0, 1)).tolist()
+        rows, cols = self._tiles.largest(box.clipped(self._tiles.window))
         for tile in self._tiles.at(box.grown(2 * rows, 2 * cols).clipped(self._tiles.window)):
             self._taken.setdefault(tile, []).append(spans)

@@ -29,8 +29,10 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 
 import binmap_geo as bg
+from binmap_geo.core.means import best_mean, usable
 from binmap_geo.search import scored
 
 
@@ -72,6 +74,35 @@ def test_each_pick_is_the_best_of_what_is_left(tmp_path, a, seed, rows, size, an
         sites = bg.fit_footprints(mask_of(a, rows), size=size, score=score, **options)
     assert windows(sites) == expected
     assert list(sites.score) == pytest.approx([oracles.part(values, w).mean() for w in expected])
+
+
+@given(seeds, st.integers(1, 3), st.sampled_from([1, 2, 9, 70]), st.sampled_from([-1, 1]))
+def test_passing_over_low_columns_loses_no_best_block(seed, rows, cols, sign):
+    rng = np.random.default_rng(seed)
+    cells = (rng.random((9, 300)) > 0.3 / rows / cols).astype(np.uint8)
+    values = rng.integers(-1, 2, cells.shape).cumsum(axis=1) + rng.choice([-40.0, 0.0])
+    sums = sliding_window_view(np.where(cells, values * sign, -np.inf), (rows, cols)).sum((2, 3))
+    expected = np.unravel_index(sums.argmax(), sums.shape) if sums.max() > -np.inf else (-1, -1)
+    own, sizes = usable([(cells, values)], sign, 0, 300), np.tile([rows, cols], (9, 1))
+    assert best_mean(*own, np.ones(9), sizes, 300) == expected
+
+
+@pytest.mark.parametrize("nodata", [-9999, -1, 0, 3e38])
+def test_nodata_of_any_size_is_no_score(tmp_path, nodata):
+    values = np.array([[nodata, 5, 1, nodata]], "float32")
+    score, mask = write_tif(tmp_path / "s.tif", values, nodata=nodata), mask_of(np.ones((1, 4)))
+    for least, expected in ((False, 5), (True, 1)):
+        assert (
+            bg.fit_footprints(mask, size="1x1px", score=score, minimize=least).score[0] == expected
+        )
+
+
+def test_the_users_scores_are_left_as_they_were():
+    values, a = np.array([[1.0, -5, 2], [-1, 9, 2]]), np.array([[0, 1, 1], [1, 1, 1]])
+    kept = values.copy()
+    bg.fit_footprints(mask_of(a), size="1x1px", score=(values, utm()), minimize=True, top=2)
+    bg.best_perimeter(bg.read_mask(values, where="not 1", cells=True), minimize=True)
+    assert np.array_equal(values, kept)
 
 
 @pytest.mark.parametrize("rows", [0, 7])

@@ -157,19 +157,19 @@ class Field(ABC):
         """Values as QGIS shows them, in a window that may leave the band. NaN is no data."""
         out = np.full((window.rows, window.cols), np.nan)
         for part, place in self.grid.placed(window):
-            values, known = self.known(part)
+            values, masked = self.read(part)
+            known = self.has_data(values, masked)
             out[place] = values
             if not known.all():
                 out[place][~known], values = np.nan, values[known][None]
             self.seen_sentinels |= self.sentinel_warnings(values)
         return out if (self.scale, self.offset) == (1, 0) else out * self.scale + self.offset
 
-    def known(self, window: Window) -> tuple[Array, Array]:
-        """Stored values, and which of them are data."""
-        values, masked = self.read(window)
+    def has_data(self, values: Array, masked: Array | None) -> Array:
+        """Which cells do, from what `read` gave."""
         states = np.empty(values.shape, np.uint8)
         classify(values, self.missing[:0], self.missing, states, 0)
-        return values, (states == 0) if masked is None else (states == 0) & ~masked
+        return (states == 0) if masked is None else (states == 0) & ~masked
 
 
 class Derived(Field):

@@ -18,7 +18,10 @@ class Footprint(Derived):
         whole, self.nodata = self.grid.whole, (0,)
         strips = whole.strips()
         with small_cache(bands):
-            known = (np.any([band.known(strip)[1] for band in bands], axis=0) for strip in strips)
+            known = (
+                np.any([band.has_data(*band.read(strip)) for band in bands], axis=0)
+                for strip in strips
+            )
             self._cells = Bitmap(whole, known)
 
         def pieces(strip: Window) -> Pieces:

@@ -52,7 +52,8 @@ def _survey(band: Field, chunks: Iterable[Window]) -> dict[str, Any]:
     stride = -(-grid.rows * grid.cols // _SAMPLE)
     cells, samples, extremes, notes = 0, [], [], set()
     for chunk in chunks:
-        values, known = band.known(chunk)
+        values, masked = band.read(chunk)
+        known = band.has_data(values, masked)
         if count >= 0:
             count = _add_classes(values, known, row_areas[chunk.row :], classes, totals, count)
         if (data := values[known]).size:
