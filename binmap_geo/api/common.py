@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.layer import Layer
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.options.commands import Diamonds, Fit, Squares
 from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, Several, Sized, Zoned
 from binmap_geo.readers.names import RASTER, is_name, parse_name
@@ -22,6 +24,7 @@ from binmap_geo.search.regions import Region, Regions, patch_regions, read_zones
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
 from binmap_geo.search.sites import site_frame, with_zones
 from binmap_geo.search.summary import summarise
+from binmap_geo.writers.geotiff import check_raster
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -47,6 +50,13 @@ def input_files(given: Options) -> list[str]:
         elif option.kind == "score" and is_name(value):
             files += raster_files([parse_name(value, RASTER).file])
     return files
+
+
+def map_path(given: Squares | Diamonds | Fit) -> Path | None:
+    """Where `--map` goes, checked before any work."""
+    if given.map is None:
+        return None
+    return check_raster(given.map, given.overwrite, input_files(given))
 
 
 def origin_of(given: Options) -> Origin:

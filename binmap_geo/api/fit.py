@@ -3,7 +3,7 @@
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.api.common import Question, Sites, input_files
+from binmap_geo.api.common import Question, Sites, map_path
 from binmap_geo.api.public import public
 from binmap_geo.api.scoring import ranking_of
 from binmap_geo.core.bands import BandedMask
@@ -21,7 +21,7 @@ from binmap_geo.search.regions import Region, stored
 from binmap_geo.search.rotated_fit import fit_rotated
 from binmap_geo.search.rotated_scored import pick_scored
 from binmap_geo.search.shapes.shape import Site
-from binmap_geo.writers.geotiff import check_raster, write_raster
+from binmap_geo.writers.geotiff import write_raster
 
 
 def _marked(states: Array, strip: Window, covered: Array) -> tuple[Window, Array]:
@@ -58,9 +58,7 @@ def fit_footprints(given: Fit) -> Sites:
     ways = (False, True) if direction in (None, "any") else (turns == 1,)
     footprint = Footprint(sides[0].value, sides[1].value, recipe.grid.metric_for(sides[0]), ways)
     metric = recipe.grid.metric_for(gap or sides[0])
-    path = (
-        None if given.map is None else check_raster(given.map, given.overwrite, input_files(given))
-    )
+    path, threads = map_path(given), thread_count(given.threads)
     covered = Bitmap(recipe.window) if path else None
 
     def along_grid(region: Region) -> list[Site]:
@@ -72,7 +70,7 @@ def fit_footprints(given: Fit) -> Sites:
         return place_most(banded, footprint, Spacing(distance, metric, recipe.grid.period), most)
 
     def turned(region: Region) -> list[Site]:
-        rest = recipe, sides, angle, gap, most, covered, thread_count(given.threads)
+        rest = recipe, sides, angle, gap, most, covered, threads
         if angle is not None:
             return fit_rotated(region, *rest)
         # The exact answer along the grid stands unless turning fits more.
@@ -90,7 +88,7 @@ def fit_footprints(given: Fit) -> Sites:
             unscored(region := stored(region))  # For its map.
         along = footprint if turns is not None or direction == "any" else None
         rotated = (sides, angle) if turns is None else None
-        return pick_scored(region, recipe, along, rotated, ranking, question.selection)
+        return pick_scored(region, recipe, along, rotated, ranking, question.selection, threads)
 
     shape = Placement(recipe)
     shape.fields += ("score",) if ranking else ()

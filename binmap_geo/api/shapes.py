@@ -3,7 +3,7 @@
 from functools import partial
 
 from binmap_geo import units
-from binmap_geo.api.common import Question, Sites, input_files, refuse_with
+from binmap_geo.api.common import Question, Sites, map_path, refuse_with
 from binmap_geo.api.crop import cropping
 from binmap_geo.api.public import public
 from binmap_geo.core.patterns import Pattern, check_pattern
@@ -24,7 +24,7 @@ from binmap_geo.search.shapes.square import (
     cells_are_square,
     warn_unless_square,
 )
-from binmap_geo.writers.geotiff import check_raster, write_raster
+from binmap_geo.writers.geotiff import write_raster
 
 
 def _of_pattern(question: Question, runner: Runner, shape: Square, pattern: Pattern) -> Sites:
@@ -57,9 +57,7 @@ def largest_squares(given: Squares) -> Sites:
     if given.all:
         why = "it lists every maximal solid square"
         refuse_with("--all", why, top=given.top, spacing=selection.spacing, pattern=not solid)
-    path = (
-        None if given.map is None else check_raster(given.map, given.overwrite, input_files(given))
-    )
+    path = map_path(given)
     if given.all or path or not solid:
         warn_unless_square(recipe, "With --pattern, --all or --map, squares are")
     square, cropped = Square(recipe, selection), cropping(given, question)
@@ -94,9 +92,7 @@ def largest_diamonds(given: Diamonds) -> Sites:
     check_pattern(given.pattern, diamond=True)
     if given.pattern != "solid":
         refuse_with("a pattern", "it shows solid diamonds", map=given.map)
-    path = (
-        None if given.map is None else check_raster(given.map, given.overwrite, input_files(given))
-    )
+    path = map_path(given)
     warn_unless_square(question.recipe, "Diamonds are")
     shape = Diamond(question.recipe, question.selection)
     with running(question.recipe, given.threads, given.scheduler) as runner:

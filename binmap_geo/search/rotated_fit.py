@@ -21,7 +21,7 @@ from binmap_geo.results import MAX_FEATURES
 from binmap_geo.search.fit import Footprint, Spacing, coverage, place_all
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.open_ground import OpenGround, Spot
-from binmap_geo.search.plane import Patch, patches_on_plane
+from binmap_geo.search.plane import Patch, Plane, patches_on_plane
 from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.units import Amount
@@ -115,8 +115,13 @@ def _fill_patch(
     return placed, used
 
 
-def _gaps(ground: OpenGround, size: Size) -> Iterator[tuple[Spot, Array, float]]:
-    """Each place where one more footprint fits, with its corners and angle. It takes them."""
+def gaps(
+    region: Region, plane: Plane, size: Size, taken: Array, spacing: float, threads: int
+) -> Iterator[tuple[Spot, Array, float]]:
+    """Each place where one more footprint fits at any angle, with its corners and that angle."""
+    ground = OpenGround(Bitmap(region.window, region.strips()), plane, spacing, threads)
+    if len(taken):
+        ground.take(taken)
     long, short = max(size), min(size)
     grain, area = ground.cell * _GRAIN, long * short
     wanted = Wanted(0.0, long / short, long / short, enough=area * (1 - TOLERANCE))
@@ -160,8 +165,7 @@ def fit_rotated(
 
     With `covered`, it also marks their range, which must not depend on how many are wanted.
     """
-    bitmap = Bitmap(region.window, region.strips())
-    flat = patches_on_plane(Region(region.window, bitmap.strips), recipe)
+    flat = patches_on_plane(region, recipe)
     if flat is None:
         return []
     plane, patches = flat
@@ -181,10 +185,8 @@ def fit_rotated(
                 _Trial(patch, at, size, _NONE, 0).cover(covered)
     more = []
     if angle is None and len(taken) < limit:
-        ground = OpenGround(bitmap, plane, spacing, threads)
-        if len(taken):
-            ground.take(taken)
-        for spot, corners, at in islice(_gaps(ground, size), limit - len(taken)):
+        found = gaps(region, plane, size, taken, spacing, threads)
+        for spot, corners, at in islice(found, limit - len(taken)):
             more.append(corners[None])
             angles.append(at)
             if covered:

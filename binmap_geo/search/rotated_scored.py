@@ -15,7 +15,7 @@ from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, Plane, patches_on_plane
 from binmap_geo.search.regions import Region, stored
-from binmap_geo.search.rotated_fit import Size, coarse_angles
+from binmap_geo.search.rotated_fit import Size, coarse_angles, gaps
 from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Selection, Site, with_spacing
 from binmap_geo.units import Amount
@@ -27,7 +27,13 @@ class ScoredTurns:
     """What is left of some patches, and the best footprint on it."""
 
     def __init__(
-        self, plane: Plane, patches: list[Patch], size: Size, angle: float | None, ranking: Ranking
+        self,
+        plane: Plane,
+        patches: list[Patch],
+        size: Size,
+        angle: float | None,
+        ranking: Ranking,
+        spacing: float,
     ) -> None:
         self._plane, self._size, self._ranking = plane, size, ranking
         self._tries = [
@@ -38,7 +44,7 @@ class ScoredTurns:
         ]
         self._bests: dict[int, Found | None] = {}
         self._held: tuple[Patch | None, Array] = None, np.empty(0)
-        self._taken, self._spacing = np.empty((0, 4, 2)), 0.0
+        self._taken, self._spacing = np.empty((0, 4, 2)), spacing
 
     def _true_mean(self, corners: Array) -> float:
         mean = self._ranking.scores.mean_under(self._plane.on_grid(corners[None]))
@@ -79,17 +85,25 @@ class ScoredTurns:
         found = [own for _, own in sorted(self._bests.items(), key=lambda own: own[0]) if own]
         if not found:
             return None
-        worth, angle, corners = max(found, key=lambda own: own[0])
-        site = self._plane.sites(corners[None], [angle])[0]
-        return site._replace(values={**site.values, "score": self._ranking.score(worth)}), corners
+        best = max(found, key=lambda own: own[0])
+        return self._site(*best), best[2]
 
-    def remove(self, corners: Array, spacing: float) -> None:
-        self._taken, self._spacing = np.concatenate([self._taken, corners[None]]), spacing
+    def _site(self, worth: float, angle: float, corners: Array) -> Site:
+        site = self._plane.sites(corners[None], [angle])[0]
+        return site._replace(values={**site.values, "score": self._ranking.score(worth)})
+
+    def tight_fits(self, region: Region, threads: int) -> list[Site]:
+        """Those on what is left that no lattice has, at any angle."""
+        found = gaps(region, self._plane, self._size, self._taken, self._spacing, threads)
+        return [self._site(self._true_mean(corners), at, corners) for _, corners, at in found]
+
+    def remove(self, corners: Array) -> None:
+        self._taken = np.concatenate([self._taken, corners[None]])
         site = shapely.polygons(corners)
         self._bests = {
             k: own
             for k, own in self._bests.items()
-            if own is None or site.distance(shapely.polygons(own[2])) > spacing
+            if own is None or site.distance(shapely.polygons(own[2])) > self._spacing
         }
 
 
@@ -100,6 +114,7 @@ def pick_scored(
     turned: tuple[tuple[Amount, Amount], float | None] | None,
     ranking: Ranking,
     selection: Selection,
+    threads: int,
 ) -> list[Site]:
     """Each pick is the better of a footprint `along` the grid and a `turned` size and angle."""
     region = stored(region) if along and turned else region
@@ -107,15 +122,19 @@ def pick_scored(
     if turned and (flat := patches_on_plane(region, recipe)):
         plane, (width, height) = flat[0], turned[0]
         size = plane.length(width), plane.length(height)
-        turns = ScoredTurns(plane, list(flat[1]), size, turned[1], ranking)
+        spacing = plane.spacing(selection.spacing)
+        turns = ScoredTurns(plane, list(flat[1]), size, turned[1], ranking, spacing)
     corners = np.empty(0)
+
+    def worth(site: Site) -> float:
+        return ranking.score(float(site.values["score"]))
 
     def best() -> Site | None:
         nonlocal corners
         found = [own for own in [blocks and blocks.best()] if own]
         if turns and (site := turns.best()):
             found, corners = [*found, site[0]], site[1]
-        return max(found, key=lambda site: ranking.score(float(site.values["score"])), default=None)
+        return max(found, key=worth, default=None)
 
     def take(site: Site) -> None:
         if blocks:
@@ -123,6 +142,10 @@ def pick_scored(
             blocks.remove(with_spacing(spans, selection.spacing, recipe.grid, recipe.scale))
         if turns:
             own = plane.around(site.window) if site.window else corners
-            turns.remove(own, plane.spacing(selection.spacing))
+            turns.remove(own)
 
-    return pick_from(best, take, selection.top)
+    sites = pick_from(best, take, selection.top)
+    if along and turns and len(sites) < selection.top:
+        sites += sorted(turns.tight_fits(region, threads), key=worth, reverse=True)
+        return sorted(sites[: selection.top], key=worth, reverse=True)
+    return sites

@@ -198,6 +198,15 @@ def test_a_footprint_with_half_a_cell_to_spare_is_found(seed, height, aspect, an
         assert (site.width_m, site.height_m) == pytest.approx(size)
 
 
+@pytest.mark.parametrize("angle", [14.5, 33.3, 126])
+def test_a_score_loses_no_tight_fit(angle):
+    a = planted_among_decoys(0, 40, 8, angle)
+    score = np.full(a.shape, 7.0), utm()
+    (site,) = bg.fit_footprints(mask_of(a), size=(390, 70), angle="any", score=score).itertuples()
+    assert covers_only_suitable(site.geometry, a)
+    assert (site.score, site.angle_deg) == pytest.approx((7, angle), abs=3)
+
+
 def test_later_picks_keep_the_guarantee_and_threads_change_nothing():
     sizes = [(900, 70, 17), (500, 90, 62), (700, 50, 140)]
     fields = [affinity.translate(field(*own), 1000 * k) for k, own in enumerate(sizes)]
