@@ -111,6 +111,8 @@ def to_box(
     across = max(left - x, x - right, 0.0) * ground.width
     if not ground.radius:
         return math.sqrt(across**2 + (max(top - y, y - bottom, 0.0) * ground.height) ** 2)
+    if not across and top <= y <= bottom:  # Rounding would leave a nanometre.
+        return 0.0
     if across > math.pi:  # The other way round.
         across = max(2 * math.pi - across - (right - left) * ground.width, 0.0)
     a, b = latitude(ground, top), latitude(ground, bottom)

@@ -53,6 +53,17 @@ def test_on_the_ellipsoid(seed, north):
 
 
 @may_warn(FEW_SITES)
+@given(seeds, st.integers(0, 3), st.floats(-60, 80))
+def test_circles_on_the_ellipsoid_end_when_the_land_does(seed, count, north):
+    a, transform = np.zeros((20, 20), np.uint8), Affine(0.01, 0, 6, 0, -0.01, north)
+    a.flat[2 * np.random.default_rng(seed).choice(10, count, replace=False) * 21] = 1
+    sites = bg.largest_circles(mask_of(a, 0, transform, 4326), top=5)
+    land = shapely.union_all(cell_polygons(transform, a.shape)[a == 1])
+    assert len(sites) == count
+    assert sites.within(land.buffer(1e-9)).all()
+
+
+@may_warn(FEW_SITES)
 def test_limits_and_patches():
     mask = mask_of(grid("1110110/1110110/1110001"))
     assert list(bg.largest_circles(mask, per_patch=True).radius_m) == [15, 10, 5]
