@@ -122,6 +122,8 @@ STYLE = (
         ("a.csv", "code,value,class\n211,2,Äcker\n231,3,Weiden\n", "utf-8-sig"),
         ("a.CSV", "Legende\r\nVALUE;Name\r\n2;Äcker\r\n3;Weiden, nass\r\n", "cp1252"),
         ("a.txt", "2\tÄcker\n3\tWeiden\n", "utf-16"),
+        ("a.csv", "code,value,class\n,-,\n211,2e0,A\u0308cker\n231,3.0,Weiden\n", "utf-8"),
+        ("a.csv", "id,name,R,G,B\n2,Äcker,3,3,3\n3,Weiden,2,2,2\n", "utf-8"),
         ("a.qml", STYLE, "utf-8"),
     ],
 )
@@ -130,4 +132,30 @@ def test_legends(tmp_path, name, content, encoding):
     path = write_tif(tmp_path / "a.tif", np.array([[2, 3]], "u1"))
     for raster in (f"{path}|legend={tmp_path / name}", *([path] if name == "a.qml" else [])):
         assert bg.read_mask(raster, where="äcker").to_array().tolist() == [[1, 0]]
-    assert "names no classes" in refused("mask", f"{path}|legend={SAMPLES / 'sensors.csv'}", code=1)
+
+
+def with_legend(folder, content):
+    (folder / "l.csv").write_text(content)
+    return f"{write_tif(folder / 'a.tif', np.array([[1, 2, 3]], 'u1'))}|legend={folder / 'l.csv'}"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("code,value,name\n1,2,Field\n2,,Town\n", 'line 3: the value "" is not'),
+        ("code,value,name\n1,2.5,Field\n2,3,Town\n", 'line 2: the value "2.5" is not'),
+        ("value,name\nn/a,Field\n3,Town\n", 'line 2: the value "n/a" is not'),
+        ("code,name\n1,Field\n2,Town\n?,Lake\n", 'line 4: the value "?" is not'),
+        ("id,code,name\n1,2,Field\n2,3,Town\n", "several columns of whole numbers: id, code"),
+        ("name,colour\nField,red\n", "names no classes"),
+    ],
+)
+def test_a_legend_in_doubt_is_refused(tmp_path, content, message):
+    assert message in refused("mask", with_legend(tmp_path, content), "--where=Field", code=1)
+
+
+def test_a_group_means_all_its_classes(tmp_path):
+    raster = with_legend(tmp_path, "value,class,group\n1,Park,Park\n2,Sport,Park\n3,Sea,Wet\n")
+    assert bg.read_mask(raster, where="wet, sport").to_array().tolist() == [[0, 1, 1]]
+    with pytest.warns(bg.BinmapWarning, match=r"a class \(1\) and a group, so it is taken as 1, 2"):
+        assert bg.read_mask(raster, where="Park").to_array().tolist() == [[1, 1, 0]]

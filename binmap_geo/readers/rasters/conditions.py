@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binmap_geo.core.jit import Array
-from binmap_geo.errors import OptionError
+from binmap_geo.errors import OptionError, warn
 from binmap_geo.options.inputs import ValueRule
 from binmap_geo.units import NUMBER
 
 MAX_RULE = 10_000
 
-# Class names with their values. It is a function because most rules need no names.
-Names = Callable[[], dict[str, list[int]]]
+# Each set of names for the values. It is a function because most rules need no names.
+Names = Callable[[], list[dict[int, str]]]
 
 
 class Term(NamedTuple):
@@ -74,10 +75,30 @@ def _refuse_between(terms: list[Term], rule: str) -> None:
 
 
 def _key(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     return " ".join(name.replace(",", " , ").casefold().strip(" \"'").split())
 
 
-def _unknown(term: str, rule: str, names: dict[str, list[int]]) -> OptionError:
+def _values_by_name(columns: list[dict[int, str]]) -> dict[str, list[set[int]]]:
+    """The values that a name stands for in each column that has it."""
+    found: dict[str, dict[int, set[int]]] = {}
+    for k, column in enumerate(columns):
+        for value, name in column.items():
+            found.setdefault(_key(name), {}).setdefault(k, set()).add(value)
+    return {key: list(meanings.values()) for key, meanings in found.items()}
+
+
+def _named_terms(name: str, meanings: list[set[int]]) -> list[Term]:
+    values = sorted(set().union(*meanings))
+    if len(values) > len(meanings[0]):
+        warn(
+            f'"{name}" is both a class ({", ".join(map(str, sorted(meanings[0])))}) and a group, '
+            f"so it is taken as {', '.join(map(str, values))}. Give values to choose."
+        )
+    return [Term(Fraction(value), Fraction(value)) for value in values]
+
+
+def _unknown(term: str, rule: str, names: list[str]) -> OptionError:
     if match := re.fullmatch(rf"({NUMBER})\s*(?:[-:\u2013]|to)\s*({NUMBER})", term):
         return OptionError(
             f'In "{rule}", {term} could be a range or two values. '
@@ -86,16 +107,22 @@ def _unknown(term: str, rule: str, names: dict[str, list[int]]) -> OptionError:
     forms = "A rule is terms joined by commas: 12, 12..22, <10, >=5, a class name or valid."
     if re.match(r"(?i)not\b|!", term):
         return OptionError(f'In "{rule}": to exclude values, start the whole rule with "not".')
+    if re.fullmatch(rf"[-<>=.\d\s]*{NUMBER}\s*(%|°|m|ft|deg\w*)", term):
+        cure = ' For a slope in per cent, write "|slope=percent".' if "%" in term else ""
+        return OptionError(f'In "{rule}", leave out the unit: it is that of the raster.{cure}')
     if not re.match(r"[\"']?[^\W\d]", term):
         return OptionError(f'In the rule "{rule}", "{term}" is not understood. {forms}')
     if not names:
-        return OptionError(f'"{term}" is not a value, and the raster has no class names. {forms}')
+        return OptionError(
+            f'"{term}" is not a value, and the raster has no class names. '
+            f'"|legend=classes.csv" after its name gives it some. {forms}'
+        )
     spelled = {_key(name): name for name in names}
     nearest = [key for key in spelled if _key(term) in key]
     nearest += difflib.get_close_matches(_key(term), spelled, n=4, cutoff=0.3)
     listed = ", ".join(f'"{spelled[key]}"' for key in list(dict.fromkeys(nearest or spelled))[:5])
     return OptionError(
-        f'The raster has no class "{term}". The nearest are {listed}; binmap info lists them all.'
+        f'The raster has no class "{term}". The nearest are {listed}; binmap info shows more.'
     )
 
 
@@ -110,12 +137,11 @@ def parse_condition(given: ValueRule, whole_numbers: bool, names: Names) -> Cond
         raise OptionError(f"The rule is over {MAX_RULE:,} characters. Use ranges such as 12..22.")
     rule = text.strip().replace("−", "-").replace("≤", "<=").replace("≥", ">=")
     _refuse_decimal_commas(rule, whole_numbers)
-    classes: dict[str, list[int]] = {}
+    classes: dict[str, list[set[int]]] = {}
     if re.search(r"[^\W\d]{2}", re.sub(r"(?i)^not\b|\bvalid\b", "", rule)) or re.search(
         r"(^|[,\s])[^\W\d]($|[,\s\d])", rule
     ):
-        for name, values in names().items():
-            classes.setdefault(_key(name), []).extend(values)
+        classes = _values_by_name(names())
     parts = rule.split(",")
     negated = bool(re.match(r"(?i)not\b", rule)) and _key(parts[0]) not in classes
     parts[0] = parts[0][3:] if negated else parts[0]
@@ -127,12 +153,14 @@ def parse_condition(given: ValueRule, whole_numbers: bool, names: Names) -> Cond
             continue
         # A name may hold commas, so the longest that matches wins.
         for length in range(min(len(parts), 8), 0, -1):
-            if found := classes.get(_key(",".join(parts[:length]))):
-                terms += [Term(Fraction(value), Fraction(value)) for value in found]
+            name = ",".join(parts[:length]).strip()
+            if meanings := classes.get(_key(name)):
+                terms += _named_terms(name, meanings)
                 del parts[:length]
                 break
         else:
-            raise _unknown(parts[0].strip(), rule, names())
+            known = [name for column in names() for name in column.values()]
+            raise _unknown(parts[0].strip(), rule, known)
     _refuse_between(terms, rule)
     return Condition(terms, negated)
 

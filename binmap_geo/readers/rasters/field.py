@@ -108,20 +108,12 @@ class Field(ABC):
 
     def passing(self, rule: ValueRule) -> Array:
         """The intervals of stored values that a rule accepts."""
-
-        def names() -> dict[str, list[int]]:
-            found: dict[str, list[int]] = {}
-            for column in self.class_columns:
-                for value, name in column.items():
-                    found.setdefault(name, []).append(value)
-            return found
-
         if self.scale == 0 or not np.isfinite([self.scale, self.offset]).all():
             raise DataError(
                 f"{self.name} declares a scale of {self.scale}. Correct it in the file."
             )
         whole_numbers = self.dtype.kind != "f" and (self.scale, self.offset) == (1, 0)
-        condition = parse_condition(rule, whole_numbers, names)
+        condition = parse_condition(rule, whole_numbers, lambda: self.class_columns)
         passing = intervals(condition, self.dtype, self.scale, self.offset)
         for value in () if condition.negated else self.nodata:
             if any(

@@ -1,15 +1,19 @@
 """Class names from a table or a QGIS style."""
 
+import math
 import re
+from itertools import takewhile
 from xml.etree import ElementTree
 
 from binmap_geo.errors import DataError, reason
 from binmap_geo.readers.files import extension, open_bytes
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.rasters.classes import Column, name_columns
-from binmap_geo.readers.vectors.tables import readings
+from binmap_geo.readers.vectors.tables import Rows, readings
+from binmap_geo.units import NUMBER
 
-_VALUE_TITLES = ("value", "pixel_?value|grid_?code|dn", "id|class_?id", "code|class|.*code")
+_VALUE_TITLES = ("value", "pixel.?value|raster.?value|grid.?code|dn")
+_NOT_VALUES = r"[rgba]|red|green|blue|alpha|opacity|count|cells|pixels|area"
 _WHOLE = r"[-+]?\d+([.,]0*)?"
 
 
@@ -25,19 +29,60 @@ def style_names(style: bytes) -> list[Column]:
     return name_columns([entry.attrib["value"] for entry in entries], {"name": labels, "": bare})
 
 
-def _table_names(rows: list[list[str]]) -> list[Column]:
-    rows = [[cell.strip() for cell in row] for row in rows if len(row) > 1 and any(row)]
-    first = next((k for k, row in enumerate(rows) if any(re.fullmatch(_WHOLE, c) for c in row)), 0)
-    body = rows[first:]
-    width = max(map(len, body), default=0)
-    titles = [*(rows[first - 1] if first else ()), *map(str, range(width))][:width]
-    columns = {title: [[*row, *[""] * width][k] for row in body] for k, title in enumerate(titles)}
-    whole = [t for t, cells in columns.items() if all(re.fullmatch(_WHOLE, c) for c in cells)]
-    named = [t for pattern in _VALUE_TITLES for t in whole if re.fullmatch(pattern, t, re.I)]
-    if not named and len(whole) != 1:
+def _whole(cell: str) -> int | None:
+    text = cell.replace(",", ".")
+    number = float(text) if re.fullmatch(NUMBER, text) else math.nan
+    return int(number) if number.is_integer() else None
+
+
+def _headed_value(titles: list[str]) -> list[int]:
+    """The columns whose titles say that they hold the values, the plainest first."""
+    return [
+        k
+        for pattern in _VALUE_TITLES
+        for k, title in enumerate(titles)
+        if re.fullmatch(pattern, title, re.I)
+    ]
+
+
+def _value_column(titles: list[str], columns: list[list[str]], shown: str) -> int | None:
+    if headed := _headed_value(titles):
+        return headed[0]
+    numbered = [
+        k
+        for k, cells in enumerate(columns)
+        if 2 * sum(_whole(cell) is not None for cell in cells) > len(cells)
+        and not re.fullmatch(_NOT_VALUES, titles[k], re.I)
+    ]
+    if len(numbered) > 1:
+        listed = ", ".join(titles[k] or f"column {k + 1}" for k in numbered)
+        raise DataError(
+            f"{shown} has several columns of whole numbers: {listed}. "
+            "Give the one that holds the raster's values the heading value."
+        )
+    return next(iter(numbered), None)
+
+
+def _table_names(given: Rows, shown: str) -> list[Column]:
+    rows = {line: [cell.strip() for cell in row] for line, row in given if len(row) > 1}
+    # A row without a word, such as a rule under the headings, names nothing.
+    rows = {line: row for line, row in rows.items() if re.search(r"[^\W\d]", "".join(row))}
+    above = list(takewhile(lambda line: all(_whole(c) is None for c in rows[line]), rows))
+    header = max([line for line in above if _headed_value(rows[line])] or above, default=0)
+    lines, width = [line for line in rows if line > header], max(map(len, rows.values()), default=0)
+    titles, *body = ([*rows.get(line, ()), *[""] * width][:width] for line in (header, *lines))
+    columns = [[row[k] for row in body] for k in range(width)]
+    if (chosen := _value_column(titles, columns, shown)) is None:
         return []
-    values = columns.pop((named or whole)[0])
-    return name_columns([value.replace(",", ".") for value in values], columns)
+    values = list(map(_whole, columns[chosen]))
+    if None in values:
+        k = values.index(None)
+        raise DataError(
+            f'{shown}, line {lines[k]}: the value "{columns[chosen][k]}" is not a whole number. '
+            "Correct it, or delete the row."
+        )
+    names = {f"{titles[k]} {k}": columns[k] for k in range(width) if k != chosen}
+    return name_columns(values, names)
 
 
 def read_legend(name: Name) -> list[Column]:
@@ -46,7 +91,7 @@ def read_legend(name: Name) -> list[Column]:
             with open_bytes(name.path) as file:
                 found = style_names(file.read())
         else:
-            tables = (_table_names([row for _, row in rows]) for _, rows in readings(name))
+            tables = (_table_names(rows, name.shown) for _, rows in readings(name))
             found = next(filter(None, tables), [])
     except (OSError, ElementTree.ParseError) as error:
         raise DataError(f"{name.shown} cannot be read as a legend: {reason(error)}.") from error
