@@ -62,6 +62,18 @@ def open_bytes(path: str) -> IO[bytes]:
     return open(path, "rb")
 
 
+def dbf_text(text: object) -> object:
+    """Many dBase files lack their encoding or give a wrong one, and are then read as Latin-1.
+
+    Hardly any other text is valid UTF-8, and the rest is mostly Windows' Western code page.
+    """
+    if isinstance(text, str) and not text.isascii():
+        for encoding in ("utf-8", "cp1252"):
+            with suppress(UnicodeError):
+                return text.encode("latin-1").decode(encoding)
+    return text
+
+
 def side_file(path: str, ending: str, keep_extension: bool = False) -> tuple[str, bytes] | None:
     """The file beside this one that has the same stem, in either letter case, and its content."""
     start, query = _split_query(path)

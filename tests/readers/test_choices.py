@@ -37,7 +37,7 @@ def test_a_filter_means_the_same_in_every_format(tmp_path, suffix):
 
 
 def test_a_filter_goes_with_other_suffixes_and_a_distance():
-    name = f"{ROADS}|subset=name <> 'a@b'|layername=roads"
+    name = f"{ROADS}|subset=name NOT LIKE 'a@b'|layername=roads"
     assert (
         answer("mask", LANDUSE, "--avoid", f"{name}@50m")["suitable_cells"]
         == answer("mask", LANDUSE, "--avoid", f"{ROADS}@50m")["suitable_cells"]
@@ -58,6 +58,33 @@ def test_a_wrong_filter_shows_what_there_is():
     for subset in ("\"typ\" = 'x'", "type =", "1); DROP TABLE roads; --", "load_extension('x')"):
         assert "The fields are name, type" in refused("info", f"{ROADS}|subset={subset}", code=2)
     assert "not a query" in refused("info", f"{ROADS}|subset=1 IN (SELECT 1)", code=2)
+
+
+@pytest.mark.parametrize(
+    "subset", ["type IN ('motorway', 'primery')", "\"Type\" <> 'primery'", "1 OR type='primery'"]
+)
+def test_a_misspelt_value_among_right_ones_gets_a_warning(subset):
+    with pytest.warns(bg.BinmapWarning, match="has the type 'primery'. type holds 'primary'"):
+        assert features(f"{ROADS}|subset={subset}")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "declared"),
+    [("utf-8", None), ("utf-8", "ISO-8859-1"), ("utf-8", "UTF-8"), ("cp1252", None)],
+)
+def test_a_shapefiles_text_is_read_as_it_was_meant(tmp_path, encoding, declared):
+    path, names = tmp_path / "r.shp", ["Wälder „Süd“", "Heide", None, "Öd", "Öd"]
+    roads = geopandas.read_file(ROADS).assign(Größe=names)
+    roads.to_file(path, encoding=encoding)
+    path.with_suffix(".cpg").unlink()
+    if declared:
+        path.with_suffix(".cpg").write_text(declared)
+    field = bg.layer_info(path)["layers"][0]["fields"][-1]
+    assert (field["name"], {own["value"] for own in field["values"]}) == (
+        "Größe",
+        {*names} - {None},
+    )
+    assert features(f"{path}|subset=Größe IN ('WÄLDER „SÜD“', 'O\u0308d')") == 3
 
 
 def test_info_lists_layers_fields_and_values(tmp_path):

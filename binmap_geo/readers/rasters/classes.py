@@ -9,7 +9,7 @@ from rasterio.io import MemoryFile
 
 from binmap_geo.errors import reason, warn
 from binmap_geo.paths import plain_path
-from binmap_geo.readers.files import side_file
+from binmap_geo.readers.files import dbf_text, side_file
 
 Column = dict[int, str]
 
@@ -70,7 +70,7 @@ def _from_esri(path: str) -> list[Column]:
 
     with plain_path(found[0]) as plain:
         table = pyogrio.read_dataframe(plain, read_geometry=False)
-    columns = {title.lower(): table[title].tolist() for title in table}
+    columns = {title.lower(): list(map(dbf_text, table[title])) for title in table}
     return name_columns(columns.pop("value"), columns)
 
 

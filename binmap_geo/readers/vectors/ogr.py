@@ -13,7 +13,7 @@ import shapely
 from binmap_geo.errors import DataError, log, reason
 from binmap_geo.paths import plain_path
 from binmap_geo.readers.archives import Several
-from binmap_geo.readers.files import extension, is_local, open_bytes
+from binmap_geo.readers.files import dbf_text, extension, is_local, open_bytes
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.vectors.subsets import matching, named_in
 
@@ -141,7 +141,9 @@ def read_file(name: Name, attributes: bool) -> "GeoDataFrame":
         subset = name.options.get("subset", "")
         info = pyogrio.read_info(path, layer, **name.open_options) if attributes or subset else {}
         titles = list(info.get("fields", ()))
-        wanted = titles if attributes else named_in(subset, titles)
+        in_doubt = info.get("driver") == "ESRI Shapefile" and "ENCODING" not in name.open_options
+        meant = {title: str(dbf_text(title)) if in_doubt else title for title in titles}
+        wanted = [title for title in titles if attributes or named_in(subset, [meant[title]])]
         frame = read(columns=wanted, force_2d=True, on_invalid="fix")
         _recover_shapes(frame, name, path, layer)
         # A null makes a column float, which rounds long ids. Read those again without the nulls.
@@ -155,8 +157,13 @@ def read_file(name: Name, attributes: bool) -> "GeoDataFrame":
                     columns=[title], read_geometry=False, where=f"{_quoted(title)} IS NOT NULL"
                 )
                 frame[title] = known[title].convert_dtypes().reindex(frame.index)
+    for title in wanted if in_doubt else ():
+        if frame[title].dtype.kind == "O":
+            frame[title] = frame[title].map(dbf_text).astype(frame[title].dtype)
+    frame = frame.rename(columns=meant)
     if subset:
-        frame = frame[matching(frame[wanted], subset, titles, name.shown)]
+        table = frame[[meant[title] for title in wanted]]
+        frame = frame[matching(table, subset, list(meant.values()), name.shown)]
     if kind := name.options.get("geometrytype"):  # QGIS shows a mixed layer one kind at a time.
         plain = re.sub(r"(?i)^multi|25d$|z?m?$", "", kind).lower()
         frame = frame[frame.geom_type.str.lower().str.endswith(plain, na=False)]

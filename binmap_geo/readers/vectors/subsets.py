@@ -5,6 +5,7 @@ SQLite works the filter out on a copy in memory, where it may read that one tabl
 
 import re
 import sqlite3
+import unicodedata
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,12 @@ _FUNCTIONS = (
     "abs coalesce date datetime glob ifnull instr length like lower ltrim max min nullif replace "
     "round rtrim substr substring trim upper"
 )
-_TOKEN = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|\b(?:ilike|select)\b""", re.I)
+_TEXT, _QUOTED = r"'(?:[^']|'')*'", r'"(?:[^"]|"")*"'
+_TOKEN = re.compile(rf"{_TEXT}|{_QUOTED}|\b(?:ilike|select)\b", re.I)
+# A field and the texts that it is compared with. Other texts match only to be passed over.
+_COMPARED = re.compile(
+    rf"({_QUOTED}|\w+)\s*(?:[=!]?=|<>|(?:\bnot\s+)?\bin\s*\()((?:[\s,]*{_TEXT})+)|{_TEXT}", re.I
+)
 _SHOWN = 15
 
 
@@ -34,12 +40,19 @@ def _name(title: str) -> str:
     return "`" + title.replace("`", "``") + "`"
 
 
+def _folded(text: str) -> str:
+    """SQLite ignores the case of ASCII letters only, and knows no two ways to write an accent."""
+    if text.isascii():
+        return text
+    return "".join(c if c.isascii() else c.lower() for c in unicodedata.normalize("NFC", text))
+
+
 def _translated(token: re.Match[str]) -> str:
     if token[0].lower() == "select":
         raise sqlite3.OperationalError("it must be a condition, not a query")
     if token[0][0] == '"':
         return _name(token[0][1:-1].replace('""', '"'))
-    return token[0] if token[0][0] == "'" else "LIKE"
+    return _folded(token[0]) if token[0][0] == "'" else "LIKE"
 
 
 def _allowed(action: int, first: str | None, second: str | None, *_: str | None) -> int:
@@ -53,7 +66,7 @@ def _allowed(action: int, first: str | None, second: str | None, *_: str | None)
 
 
 def _values(column: "Series") -> list[object]:
-    plain = column if column.dtype.kind in "biuf" else column.astype(str)
+    plain = column if column.dtype.kind in "biuf" else column.astype(str).map(_folded, "ignore")
     return list(plain.astype(object).where(column.notna(), None))
 
 
@@ -67,6 +80,23 @@ def _held(title: str, column: "Series") -> str:
     values = [repr(value) for value, _ in commonest(column, _SHOWN)]
     more = ", …" if column.nunique() > _SHOWN else ""
     return f" {title} holds {', '.join(values) or 'nothing'}{more}."
+
+
+def _warn_of_absent(subset: str, columns: dict[str, "Series"], shown: str) -> None:
+    """In a list, a misspelt value would drop its features without a word."""
+    for field, texts in _COMPARED.findall(subset):
+        column = columns.get(field.strip('"').replace('""', '"').casefold())
+        if column is None or column.dtype.kind != "O":
+            continue
+        held = {_folded(str(value)).lower() for value in column.dropna().astype(str).unique()}
+        absent = [
+            text
+            for text in re.findall(_TEXT, texts)
+            if _folded(text[1:-1].replace("''", "'")).lower() not in {*held, ""}
+        ]
+        if absent:
+            title = str(column.name)
+            warn(f"{shown}: no feature has the {title} {', '.join(absent)}.{_held(title, column)}")
 
 
 def matching(table: "DataFrame", subset: str, titles: list[str], shown: str) -> Array:
@@ -100,4 +130,6 @@ def matching(table: "DataFrame", subset: str, titles: list[str], shown: str) -> 
     if len(table) and not matches.any():
         held = [_held(title, table[title]) for title in used.values()]
         warn(f"No feature matches {shown}.{''.join(held)}")
+    elif len(table):
+        _warn_of_absent(subset, {key: table[title] for key, title in used.items()}, shown)
     return matches
