@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import NamedTuple
 
-from binmap_geo.errors import OptionError
+from binmap_geo.errors import OptionError, warn
 from binmap_geo.options.inputs import Quantity
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
@@ -36,6 +36,11 @@ def _amount(
     match = re.fullmatch(rf"({NUMBER})\s*([a-z]+2?|)", text)
     if not match or match[2] not in {*units, "px", ""}:
         raise OptionError(f"{said} is not a number with a known unit: {', '.join(units)} or px.")
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", match[1]) and match[2] not in ("km", "mi"):
+        warn(
+            f"{said} is taken as {float(match[1]):g}{match[2]}. If the point separates thousands, "
+            f"write {match[1].replace('.', '')}{match[2]}."
+        )
     value = float(match[1]) * units.get(match[2], 1)
     if value < 0 or (value == 0 and not zero):
         raise OptionError(f"{said} must be {'zero or more' if zero else 'more than zero'}.")

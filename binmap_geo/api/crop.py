@@ -22,7 +22,9 @@ def cropping(given: Cropped, question: Question, turned: bool = False) -> Callab
     if question.split:
         raise OptionError(f"--crop writes one site, so it cannot go with {question.split}.")
     if not isinstance(recipe.source, Regridded) or (shift := recipe.source.shift) is None:
-        raise OptionError("--crop copies a raster's own cells. Leave out --res and --crs.")
+        raise OptionError(
+            "--crop copies a raster's own cells. Leave out --res and --crs, in a criteria file too."
+        )
     band = recipe.fields[0].base if isinstance(recipe.fields[0], Derived) else recipe.fields[0]
     if not isinstance(band, DatasetBand):
         raise OptionError(

@@ -24,7 +24,8 @@ class StrictCommand(click.Command):
             own = [
                 p
                 for p in self.get_params(ctx)
-                if self.headings.get(str(p.name), "Running") == heading
+                if isinstance(p, click.Option)
+                and self.headings.get(str(p.name), "Running") == heading
             ]
             if records := [record for p in own if (record := p.get_help_record(ctx))]:
                 with formatter.section(heading):
@@ -83,7 +84,14 @@ def command(options: type[Options]) -> click.Command:
     parameters = [_parameter(option) for option in on_the_command_line(options)]
     parameters.append(click.Option(["--json", "as_json"], is_flag=True, help="Print JSON."))
     about = options.command
-    make = click.command(about.name, cls=StrictCommand, params=parameters, help=about.help)
+    (source,) = (it for it in on_the_command_line(options) if it.is_argument)
+    make = click.command(
+        about.name,
+        StrictCommand,
+        params=parameters,
+        help=f"{about.help}\n\n{source.metavar}: {source.help}",
+        short_help=about.help,
+    )
     made = make(reported(partial(_run, options)))
     made.headings = {it.keyword: it.group for it in on_the_command_line(options)} | {
         "as_json": "Output"

@@ -105,7 +105,7 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "area_m2": ("area", show_area),
     "angle_deg": ("angle", "{:.4g}°".format),
     "colour": ("colour", str),
-    "score": ("score", "{:,.10g}".format),
+    "score": ("score", lambda score: f"{score:,.0f}" if abs(score) > 1e5 else f"{score:,.6g}"),
 }
 
 
@@ -132,5 +132,5 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
     ):
         boxes = (" ".join(f"{edge:.10g}" for edge in s.bounds) for s in found.geometry[:_SHOWN])
         rows = [[*row, box] for row, box in zip(rows, ["bounds", *boxes], strict=True)]
-    more = [f"… {len(found):,} sites in all."] if len(found) > _SHOWN else []
+    more = [f"… {len(found):,} in all."] if len(found) > _SHOWN else []
     return [*lines, *table(rows), *more]

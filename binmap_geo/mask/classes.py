@@ -8,7 +8,7 @@ import numpy as np
 from binmap_geo.core.cells import SUITABLE, Window
 from binmap_geo.core.components import Components, part_of
 from binmap_geo.core.jit import Array
-from binmap_geo.errors import log, warn
+from binmap_geo.errors import DataError, log, warn
 from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.tracing import outlines
 from binmap_geo.mask.distances import Clearance, Distance, NearShapes
@@ -18,6 +18,7 @@ from binmap_geo.mask.rule import Source
 from binmap_geo.readers.archives import RASTERS
 from binmap_geo.readers.files import extension
 from binmap_geo.readers.names import is_name, take_suffix
+from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.sources import open_band
 
 # Past these, an outline takes too long, and distances are measured between working cells.
@@ -50,7 +51,10 @@ class Classes:
         raster, where = (
             take_suffix(os.fspath(source), "where") if is_name(source) else (source, None)
         )
-        self.field = open_band(raster, None, inputs.fallback)
+        try:
+            self.field = open_band(raster, None, inputs.fallback)
+        except NotARaster as error:
+            raise DataError(f"{error} In a vector layer, choose with |subset=.") from error
         self.name = self.field.name + (f"|where={where}" if where else "")
         self.passing = inputs.on_grid(self.field, where or "not 0", must_overlap)
 

@@ -12,11 +12,12 @@ from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.readers.files import is_local
-from binmap_geo.readers.names import LAYER, RASTER, is_name
+from binmap_geo.readers.names import LAYER, RASTER, is_name, take_suffix
 from binmap_geo.readers.vectors.tables import decodings
 
 _CHOICES = tuple(dict.fromkeys([*RASTER.suffixes, *LAYER.suffixes]))
 _PATH = re.compile(r"""(?i)\b(raster|file|legend|within|avoid|near)(\s*=\s*)"([^"\n]*)\"""")
+_SPACES = r"""("[^"\n]*"|'[^'\n]*')|\xa0"""
 Table = Mapping[str, object]
 
 
@@ -41,16 +42,21 @@ def _literal(line: re.Match[str]) -> str:
 class _Reader:
     def __init__(self, path: str) -> None:
         self.shown, self._folder = os.path.basename(path), os.path.dirname(os.path.abspath(path))
+        self._legends: dict[str, str] = {}  # By raster, so that each is named only once.
         try:
             with open(path, "rb") as file:
                 self._text = re.sub(r"\r\n?", "\n", next(decodings(file.read())))
+            # Text pasted from a web page brings no-break spaces, which TOML allows only in quotes.
+            self._text = re.sub(_SPACES, lambda found: found[1] or " ", self._text)
             self.table = tomllib.loads(_PATH.sub(_literal, self._text))
         except OSError as error:
             raise DataError(f"{path} cannot be read: {reason(error)}.") from error
         except tomllib.TOMLDecodeError as error:
-            raise OptionError(
-                f'{self.shown} is not TOML: {error}. Text goes in straight quotes, as in "500m".'
-            ) from None
+            repeated = re.search("overwrite|twice", str(error))
+            cure = (
+                "Give each key once" if repeated else 'Text goes in straight quotes, as in "500m"'
+            )
+            raise OptionError(f"{self.shown} is not TOML: {error}. {cure}.") from None
 
     def error(self, key: str, fault: str) -> OptionError:
         lines = enumerate(self._text.split("\n"), 1)
@@ -69,7 +75,11 @@ class _Reader:
                 raise self.error(key, f"is given twice{place}.")
             if name not in known:
                 nearest = difflib.get_close_matches(name, list(known), 1, 0.5)
-                hint = f"Did you mean {nearest[0]}?" if nearest else f"Use {', '.join(known)}."
+                hint = (
+                    f"Did you mean {nearest[0]}?"
+                    if nearest
+                    else f"Use {', '.join(dict.fromkeys(known))}."
+                )
                 if place and name in {own.flag[2:] for own in Criteria.declared()}:
                     hint = "Move it above the first [[…]] heading."
                 raise self.error(key, f"is not a known key{place}. {hint}")
@@ -92,15 +102,19 @@ class _Reader:
         if key not in table:
             raise self.error(key, f'is missing. Write {key} = "…".')
         path, bar, suffixes = str(self.plain(key, table.pop(key))).partition("|")
-        name = self._beside(path) + bar + suffixes
+        name = (path := self._beside(path)) + bar + suffixes
         for choice in choices:
             value = table.pop(choice, False)
             if value is not False:
                 name += f"|{choice}" if value is True else f"|{choice}={self.plain(choice, value)}"
-        return re.sub(r"(?<=\|legend=)[^|]*", lambda path: self._beside(path[0]), name)
+        name, legend = take_suffix(name, "legend")
+        if legend:
+            self._legends.setdefault(path, legend)
+        legend = legend or self._legends.get(path)
+        return f"{name}|legend={self._beside(legend)}" if legend else name
 
     def rule(self, option: Option, given: object, number: int) -> Named:
-        place = f"{option.name} number {number}" if option.repeats else option.name
+        place = f"[[{option.name}]] {number}" if option.repeats else option.name
         own = {"raster_rule": ["where"], "layer_distance": ["where", "distance"]}
         known = ["file", "name", *own.get(option.kind, ["where"]), *_CHOICES]
         if isinstance(given, list) and option.kind == "raster_rule" and len(given) == 2:
@@ -112,9 +126,7 @@ class _Reader:
         value: object
         if option.kind == "raster_rule":
             if "where" not in table:
-                raise self.error(
-                    option.name, f'number {number} needs a rule, such as where = "<5".'
-                )
+                raise self.error(place, 'needs a rule, such as where = "<5".')
             value = self.name(table, "file", _CHOICES), self.plain("where", table["where"])
         else:
             value = self.name(table, "file", [*_CHOICES, "where"])
@@ -128,8 +140,9 @@ class _Reader:
             listed = given if isinstance(given, list) else [given]
             return [self.rule(option, own, k) for k, own in enumerate(listed, 1)]
         if option.kind == "polygons":
-            only = given[0] if isinstance(given, list) and len(given) == 1 else given
-            return self.rule(option, only, 1)
+            if isinstance(given, list) and len(given) != 1:
+                raise self.error(option.name, "takes one file. Merge the layers first.")
+            return self.rule(option, given[0] if isinstance(given, list) else given, 1)
         expected = {
             "flag": (bool, "true or false"),
             "extent": (list, "[W, S, E, N]"),

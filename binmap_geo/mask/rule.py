@@ -51,5 +51,5 @@ class Rule(ABC):
         return None
 
     def advice(self) -> str:
-        """What to check if this rule leaves nothing."""
+        """What to check if this rule leaves nothing, or avoids nothing."""
         return "Check where it lies, and its CRS."

@@ -78,6 +78,10 @@ def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str,
         key = key if prefix else key.lower()
         if key in found.get(prefix, ()):
             raise OptionError(without_secrets(f"{text} gives |{key} twice."))
+        if (prefix, key) == ("", "where"):
+            cure = "give the rule with --where" if kind is RASTER else "choose with |subset="
+            fault = "|where= is for a raster in --avoid, --near or --within"
+            raise OptionError(without_secrets(f"{text}: {fault}. Here, {cure}."))
         if prefix not in found or not (
             prefix or (key in kind.suffixes and (value or key in _FLAGS))
         ):
@@ -130,5 +134,7 @@ def split_distance(source: LayerDistance) -> tuple[LayerLike, Quantity]:
         layer, at, distance = text.rpartition("@")
         is_distance = re.fullmatch(r"[-+\d.,]+\s*[a-zA-Z]*", distance) or os.path.exists(layer)
         if at and is_distance and not os.path.exists(text):
+            if "|" in distance:
+                raise OptionError(without_secrets(f"{text}: the distance, with its @, comes last."))
             return layer, distance
     return source, 0

@@ -20,9 +20,9 @@ def summarise(runner: Runner) -> Report:
     recipe.fallback.warn_if_idle()
     for note in sorted(tally.notes):
         warn(note)
-    for before, after in pairwise(rows):
+    for rule, (before, after) in zip(recipe.rules, pairwise(rows), strict=True):
         if after.kind == "avoid" and after.cells == before.cells > 0:
-            warn(f"{after.label} removes nothing. Check that it covers the area, and its CRS.")
+            warn(f"{after.label} removes nothing. {rule.advice()}")
     if not rows[-1].cells:
         culprit = recipe.rules[max((k for k, row in enumerate(rows) if row.cells), default=0)]
         warn(f"No cell is suitable after {culprit.label}. {culprit.advice()}")

@@ -60,11 +60,20 @@ def test_a_file_as_windows_saves_it(criteria, encoding):
         ('[[avoid]]\nfile = "new/roads.gpkg"\nsetback = 5', "Move it above", 2),
         ('[[avoid]]\ndistance = "5m"', "file is missing", 2),
         ('[[and]]\nfile = "new/no2.tif"', "needs a rule", 2),
-        ('[[near]]\nname = "X"\nfile = "gone.shp"\ndistance = 5', "near number 1 (X): ", 1),
+        ('[[near]]\nname = "X"\nfile = "gone.shp"\ndistance = 5', "[[near]] 1 (X): ", 1),
+        ('[[within]]\nfile = "a.shp"\n[[within]]\nfile = "b.shp"', "within takes one file", 2),
+        ("where = 1\nwhere = 2", "Give each key once", 2),
     ],
 )
 def test_an_error_gives_the_line_or_the_key(criteria, text, message, code):
     assert message in refused("mask", criteria(f'raster = "new/landuse.tif"\n{text}\n'), code=code)
+
+
+def test_a_rasters_legend_serves_all_its_rules(criteria, tmp_path):
+    (tmp_path / "l.csv").write_text("value,name\n2,Acker\n3,Wiese\n")
+    text = 'raster\xa0= "new/landuse.tif"\nlegend = "l.csv"\nwhere = "Acker"\n'
+    text += '[[avoid]]\nfile = "new/landuse.tif"\nwhere = "Wiese"\ndistance = 50\n'
+    assert left(criteria(text)) == left(LANDUSE, "--where=2", f"--avoid={LANDUSE}|where=3@50")
 
 
 def test_its_files_are_inputs(criteria, tmp_path):

@@ -18,6 +18,8 @@ from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.mask.rules.also import HasData
 from binmap_geo.options.inputs import LayerDistance
 from binmap_geo.readers.names import split_distance
+from binmap_geo.readers.rasters.field import Field
+from binmap_geo.readers.rasters.info import values_held
 
 
 @dataclass
@@ -27,9 +29,15 @@ class Avoid(Rule):
     near: Source
     grid: Grid
     covered: shapely.Geometry | None = None  # Where the layer's data ends.
+    field: Field | None = None  # If it is a raster's classes.
 
     def apply(self, piece: Piece) -> None:
         bar(piece.states, piece.read(self.near))
+
+    def advice(self) -> str:
+        if self.field:
+            return f"{values_held(self.field)} |where= chooses among them."
+        return "Check that it covers the area, and its CRS."
 
     def doubt(self, centres: Array) -> str | None:
         if self.covered is None:
@@ -62,7 +70,9 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     if isinstance(area, Classes):
         return [
             HasData(f"no data in {area.field.name}", area.passing),
-            Avoid(label, area.near(distance, distance, inputs.reach), inputs.grid),
+            Avoid(
+                label, area.near(distance, distance, inputs.reach), inputs.grid, field=area.field
+            ),
         ]
     _warn_if_outlines(area)
     near = NearShapes(area, distance, inputs.reach)

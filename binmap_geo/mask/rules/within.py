@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from binmap_geo.core.cells import SUITABLE, Window, bar
 from binmap_geo.core.jit import Array
 from binmap_geo.core.segments import wholly_inside
+from binmap_geo.errors import OptionError
 from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.layer import Layer, merged, polygons_only
 from binmap_geo.geo.outlines import outline
@@ -12,6 +13,7 @@ from binmap_geo.mask.classes import Classes
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.options.inputs import LayerLike
+from binmap_geo.readers.names import is_name, split_distance
 
 
 class Inside:
@@ -36,6 +38,8 @@ class Within(Rule):
 
 
 def build(given: LayerLike, inputs: Inputs) -> list[Rule]:
+    if is_name(given) and split_distance(given)[1]:
+        raise OptionError("--within takes no distance. To stay within one, use --near.")
     if Classes.named_by(given):
         area = Classes(given, inputs)
         return [Within(f"--within {area.name}", area.passing)]
