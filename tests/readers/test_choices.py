@@ -64,8 +64,14 @@ def test_a_wrong_filter_shows_what_there_is():
     "subset", ["type IN ('motorway', 'primery')", "\"Type\" <> 'primery'", "1 OR type='primery'"]
 )
 def test_a_misspelt_value_among_right_ones_gets_a_warning(subset):
-    with pytest.warns(bg.BinmapWarning, match="has the type 'primery'. type holds 'primary'"):
+    with pytest.warns(bg.BinmapWarning, match="has the type 'primery'. Did you mean 'primary'"):
         assert features(f"{ROADS}|subset={subset}")
+
+
+def test_a_value_that_is_merely_absent_gets_a_note():
+    said = run("info", f"{ROADS}|subset=type IN ('primary', 'trunk')").stderr
+    assert "no feature has the type 'trunk'" in said
+    assert "Warning" not in said
 
 
 @pytest.mark.parametrize(

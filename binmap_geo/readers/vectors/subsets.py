@@ -3,6 +3,7 @@
 SQLite works the filter out on a copy in memory, where it may read that one table and nothing else.
 """
 
+import difflib
 import re
 import sqlite3
 import unicodedata
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from binmap_geo.core.jit import Array
-from binmap_geo.errors import OptionError, warn
+from binmap_geo.errors import OptionError, log, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -88,15 +89,17 @@ def _warn_of_absent(subset: str, columns: dict[str, "Series"], shown: str) -> No
         column = columns.get(field.strip('"').replace('""', '"').casefold())
         if column is None or column.dtype.kind != "O":
             continue
-        held = {_folded(str(value)).lower() for value in column.dropna().astype(str).unique()}
-        absent = [
-            text
+        held = {_folded(own).lower(): own for own in column.dropna().astype(str).unique()}
+        asked = {
+            _folded(text[1:-1].replace("''", "'")).lower(): text
             for text in re.findall(_TEXT, texts)
-            if _folded(text[1:-1].replace("''", "'")).lower() not in {*held, ""}
-        ]
-        if absent:
-            title = str(column.name)
-            warn(f"{shown}: no feature has the {title} {', '.join(absent)}.{_held(title, column)}")
+        }
+        for key in [key for key in asked if key and key not in held][:_SHOWN]:
+            absent = f"{shown}: no feature has the {column.name} {asked[key]}."
+            if like := difflib.get_close_matches(key, held.keys() - asked.keys(), 1, 0.8):
+                warn(f"{absent} Did you mean {held[like[0]]!r}?")
+            else:  # A list of kinds often has one that this region lacks.
+                log.info(absent)
 
 
 def matching(table: "DataFrame", subset: str, titles: list[str], shown: str) -> Array:
