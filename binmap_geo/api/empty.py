@@ -4,7 +4,6 @@ import inspect
 import math
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,8 +35,15 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
 
 _DEFAULT_CELLS = 4000  # Along the longer side, when --within has no --res.
-# At this ratio, bays are cut out where a gap between points is over a tenth of the longest.
-_HULLS = {"hull": shapely.convex_hull, "concave": partial(shapely.concave_hull, ratio=0.1)}
+
+
+def _concave_hull(points: shapely.MultiPoint) -> shapely.Geometry:
+    """A bay is cut out if it is well wider than the gaps that so many points leave by chance."""
+    ratio = 4 / math.sqrt(max(shapely.get_num_geometries(points), 1))
+    return shapely.concave_hull(points, ratio=min(max(ratio, 0.1), 1.0))
+
+
+_HULLS = {"hull": shapely.convex_hull, "concave": _concave_hull}
 
 
 def _no_area(points: Points, cure: str) -> DataError:
