@@ -13,6 +13,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
 from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.recipe import Recipe, Tally
+from binmap_geo.mask.rule import Rule
 from binmap_geo.mask.scores import Scores
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
@@ -22,8 +23,9 @@ from binmap_geo.writers.preview import Cells, Legend
 from binmap_geo.writers.styles import MASK, raster_legend
 
 _PIXELS = 1600
-# Quiet, and unlike the green of suitable land and the orange of sites.
-_REMOVED = "#e6e6e6 #9fbfe6 #eedd88 #d9b3d9 #b8a58c #8c96a8 #ffc9c9 #c3e6f5 #b5b55c #9d8ac7".split()  # noqa: SIM905
+_SUITABLE = "#45b08c"
+# Paler than suitable land, and unlike the orange of sites. Blue would be taken for water.
+_REMOVED = "#e6e6e6 #efe3a8 #e0c8e3 #d2c2ab #b4bac6 #f7d2d2 #c9c995 #b8abd9 #c3e6f5 #9fbfe6".split()  # noqa: SIM905
 _KEPT, _BLANK = 0, -1  # Other codes are 1 + the index of the rule that removed the cell.
 
 
@@ -71,6 +73,13 @@ def _codes(after_each_rule: list[Array]) -> Array:
     return codes
 
 
+def _reason(rule: Rule) -> str:
+    """A label such as "Gentle slope" says what is kept, and so cannot stand alone."""
+    if rule.kind == "no data":
+        return rule.label[0].upper() + rule.label[1:]
+    return f"Ruled out by “{rule.label}”"
+
+
 def _legend(recipe: Recipe, tally: Tally) -> Legend:
     in_cells = bool(np.isnan(tally.counts[0, 1]))
     left = tally.counts[:, 0 if in_cells else 1]
@@ -81,8 +90,8 @@ def _legend(recipe: Recipe, tally: Tally) -> Legend:
         return f"{amount:,.0f} cells" if in_cells else show_area(amount)
 
     costly = [(k, rule) for k, rule in enumerate(recipe.rules) if costs[k] > 0]
-    return [(_KEPT, MASK[1][1], f"Suitable: {said(left[-1])}")] + [
-        (k + 1, colour, f"{rule.label}: removes {said(costs[k])}")
+    return [(_KEPT, _SUITABLE, f"Suitable: {said(left[-1])}")] + [
+        (k + 1, colour, f"{_reason(rule)}: {said(costs[k])}")
         for (k, rule), colour in zip(costly, cycle(_REMOVED), strict=False)
     ]
 

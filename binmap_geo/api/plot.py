@@ -18,6 +18,7 @@ from binmap_geo.core.segments import window_around
 from binmap_geo.errors import BinmapError, BinmapWarning, OptionError
 from binmap_geo.geo.crs import Fallback, parse_crs, same_crs
 from binmap_geo.geo.grid import Bounds
+from binmap_geo.geo.layer import single_parts
 from binmap_geo.mask.build import with_default_rule
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
@@ -26,6 +27,8 @@ from binmap_geo.mask.scores import Scores
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.points import read_points
 from binmap_geo.results import ORIGIN, Origin
+from binmap_geo.search.land import in_working_crs
+from binmap_geo.search.regions import read_zones
 from binmap_geo.units import show_area, show_length
 from binmap_geo.writers.preview import Cells, Dots, Panel, Picture, draw, need_matplotlib
 
@@ -71,7 +74,8 @@ def _title(sites: "GeoDataFrame", name: str) -> str:
 def _caption(sites: "GeoDataFrame") -> str:
     site = sites.iloc[0].dropna()
     said = [show(float(site[name])) for name, show in _CAPTIONED.items() if name in site]
-    return ", ".join([f"Site {site.get('rank', 1)}", *said])
+    zone = f" of zone {site['zone']}" if "zone" in site else ""
+    return ", ".join([f"Site {site.get('rank', 1)}{zone}", *said])
 
 
 def _in_order(sites: "GeoDataFrame | GeoSeries | None", crs: CRS | None) -> "GeoDataFrame":
@@ -87,9 +91,13 @@ def _in_order(sites: "GeoDataFrame | GeoSeries | None", crs: CRS | None) -> "Geo
     if crs and frame.crs and not same_crs(frame.crs, crs):
         frame = frame.to_crs(crs)
     frame = frame[shapely.get_num_coordinates(frame.geometry.array) > 0]
-    if "rank" in frame:
-        frame = frame.iloc[np.lexsort((-shapely.area(frame.geometry.array), frame["rank"]))]
     frame.attrs = dict(getattr(sites, "attrs", {}))
+    if "rank" in frame:
+        # Each zone has a rank of 1, so the best of those goes first.
+        sign = 1 if Origin.recorded_in(frame).options.get("minimize") else -1
+        scored = "score" in frame and frame["score"].dtype.kind == "f"
+        merit = sign * frame["score"] if scored else -shapely.area(frame.geometry.array)
+        frame = frame.iloc[np.lexsort((merit, frame["rank"]))]
     return frame
 
 
@@ -130,6 +138,15 @@ def _scores(recipe: Recipe, origin: Origin) -> Scores | None:
         with suppress(BinmapError):  # Sites keep only its name, which may lead nowhere now.
             return scores_on(recipe, source)
     return None
+
+
+def _zones(recipe: Recipe, origin: Origin) -> Array:
+    """Their outlines, if the sites name a file of them that is still there."""
+    if isinstance(source := origin.options.get("per_zone"), str):
+        with suppress(BinmapError):
+            shapes = in_working_crs(read_zones(source, recipe), recipe.grid)
+            return np.asarray(shapely.get_rings(single_parts(shapes)[0]))
+    return np.empty(0, object)
 
 
 def _on_cells(ground: Mask | Depth, sites: "GeoDataFrame") -> tuple[list[Panel], str]:
@@ -211,11 +228,14 @@ def plot(
         if isinstance(ground, Mask | Depth):
             frame = _in_order(sites, crs := ground._recipe.grid.crs)
             panels, score_name = _on_cells(ground, frame)
+            zones = list(_zones(ground._recipe, Origin.recorded_in(frame)))
         else:
-            frame, score_name = _in_order(sites, None), ""
+            frame, score_name, zones = _in_order(sites, None), "", []
             panels, crs = _on_points(ground, frame)
     panels[0] = panels[0] if title is None else panels[0]._replace(title=title)
     # Ranks within zones would be a crowd of ones, and those of many sites say little.
     ranked = "rank" in frame and frame["rank"].is_unique and len(frame) <= 100
     labels = [f"#{rank}" for rank in frame["rank"]] if ranked else []
-    return draw(Picture(panels, crs, np.asarray(frame.geometry.array), labels, score_name), ax)
+    return draw(
+        Picture(panels, crs, np.asarray(frame.geometry.array), labels, score_name, zones), ax
+    )

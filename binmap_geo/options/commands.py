@@ -44,7 +44,7 @@ class Info(Options):
         "",
         "Show what a raster or a vector file holds, to help choose a rule.",
     )
-    source: RasterLike = replace(RASTER, help="The raster.", metavar="FILE").field(
+    source: RasterLike = replace(RASTER, help="The raster or layer.", metavar="FILE").field(
         MISSING, positional=True
     )
     bidx: int | None = BIDX.field()

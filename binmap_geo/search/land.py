@@ -56,8 +56,8 @@ def _zone_sums(
     return sums
 
 
-def _on_grid(zones: Layer, grid: Grid) -> Array:
-    """The zones in the working CRS, with enough points to keep their shape."""
+def in_working_crs(zones: Layer, grid: Grid) -> Array:
+    """The zones, with enough points to keep their shape."""
     import geopandas
 
     if zones.crs is None or zones.crs == grid.crs:
@@ -90,7 +90,7 @@ def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
     row_areas = np.diff((grid.ground or grid.in_cells).areas)
     work = partial(_zone_sums, rings=rings, owners=owners, count=count, row_areas=row_areas)
     land, searched = sum((block.get() for block in runner.hold(work)), np.zeros((2, count)))
-    shapes = _on_grid(zones, grid)
+    shapes = in_working_crs(zones, grid)
     whole = np.nan_to_num(_whole_areas(shapes, grid), posinf=0)
     partly = searched < whole * 0.999
     if (cut := (searched < whole * 0.99).sum()) > 0:

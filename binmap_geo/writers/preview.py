@@ -59,6 +59,7 @@ class Picture(NamedTuple):
     shapes: Array  # The most important first.
     labels: list[str]  # For the first few.
     score_name: str = ""
+    zones: Sequence[shapely.Geometry] = ()  # Their outlines.
 
 
 def check_preview(given: PathLike, overwrite: bool, inputs: Iterable[str]) -> Path:
@@ -73,15 +74,20 @@ def need_matplotlib() -> None:
         raise OptionError('Previews need matplotlib. In a clone, run: pip install ".[plot]"')
 
 
+def _draw_outlines(axes: Axes, rings: Sequence[shapely.Geometry], label: str) -> list[Artist]:
+    from matplotlib.collections import LineCollection
+
+    lines = [shapely.get_coordinates(ring) for ring in rings]
+    drawn = LineCollection(lines, colors="#555555", linewidths=0.7, label=label)
+    return [axes.add_collection(drawn)] if lines else []
+
+
 def _draw_dots(axes: Axes, dots: Dots) -> list[Artist]:
-    drawn: list[Artist] = []
-    for ring in dots.outlines:
-        x, y = shapely.get_coordinates(ring).T
-        drawn += axes.plot(x, y, color="#777777", linewidth=1, label="Area searched")
     (x, y), many = dots.xy.T, len(dots.xy) > 500
     size = 2 if many else 14
     points = axes.scatter(x, y, size, color=_POINTS, linewidths=0, label="Points", rasterized=many)
-    return [points, *drawn[:1]]
+    points.set_zorder(3)
+    return [points, *_draw_outlines(axes, dots.outlines, "Area searched")]
 
 
 def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> list[Artist]:
@@ -119,8 +125,16 @@ def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
     upside_down = not crs and isinstance(panel.ground, Cells) and panel.ground.grid.transform.e > 0
     axes.set(xlim=(west, east), ylim=(north, south) if upside_down else (south, north))
     axes.set_aspect(metres[1] / metres[0] if metres else 1)
+
+    class OffTheCorners(MaxNLocator):
+        """In a corner, the labels of the two axes would collide."""
+
+        def tick_values(self, vmin: float, vmax: float) -> list[float]:
+            ticks = super().tick_values(vmin, vmax)
+            return [tick for tick in ticks if 0.06 < (tick - vmin) / (vmax - vmin) < 0.94]
+
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(OffTheCorners(5))
         axis.set_major_formatter(
             StrMethodFormatter("{x:,.10g}" + "°" * bool(crs and crs.is_geographic))
         )
@@ -142,6 +156,7 @@ def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
         axes.transData, length / unit, said, "lower left", 0.3, size_vertical=height
     )
     bar.patch.set(alpha=0.85, edgecolor="none")
+    bar.set_zorder(2.5)  # Under sites and points.
     axes.add_artist(bar)
 
 
@@ -156,9 +171,8 @@ def _draw_labels(axes: Axes, labels: list[str], boxes: Array, view: Bounds) -> N
         if (abs(at - 0.5) < 0.5).all() and not (abs(placed - at) < _APART).all(axis=1).any():
             placed = np.vstack([placed, at])
             halo = [withStroke(linewidth=2.5, foreground="white")]
-            text = axes.annotate(
-                label, (x, y), (0, 13 * small), textcoords="offset points", zorder=5
-            )
+            on = (x, box[3] if small else y)
+            text = axes.annotate(label, on, (0, 9 * small), textcoords="offset points", zorder=5)
             text.set(
                 ha="center",
                 va="center",
@@ -172,6 +186,7 @@ def _draw_labels(axes: Axes, labels: list[str], boxes: Array, view: Bounds) -> N
 def _draw_shapes(axes: Axes, picture: Picture, view: Bounds) -> list[Artist]:
     """As outlines, which leave the ground its colours."""
     from matplotlib.collections import LineCollection
+    from matplotlib.patheffects import withStroke
 
     parts = shapely.get_parts(shapely.get_parts(picture.shapes))
     kinds, boxes = shapely.get_dimensions(parts), shapely.bounds(parts)
@@ -180,6 +195,7 @@ def _draw_shapes(axes: Axes, picture: Picture, view: Bounds) -> list[Artist]:
     if lines:
         points = [shapely.get_coordinates(line) for line in lines]
         outlines = LineCollection(points, colors=SITE, linewidths=width, label="Sites", zorder=3)
+        outlines.set_path_effects([withStroke(linewidth=width * 1.9, foreground="white")])
         drawn.append(axes.add_collection(outlines))
     tiny = ((boxes[:, 2:] - boxes[:, :2]) / np.subtract(view[2:], view[:2])).max(axis=1) < _TINY
     if (marked := tiny & ((kinds == 0) | (len(parts) < 200))).any():
@@ -225,6 +241,7 @@ def draw(picture: Picture, on: Axes | None) -> Figure:
             entries = _draw_dots(axes, panel.ground)
         else:
             entries = _draw_cells(axes, panel.ground, picture, axes is panels[-1])
+        entries += _draw_outlines(axes, picture.zones, "Zones")
         legends.append(entries + _draw_shapes(axes, picture, panel.box))
         _draw_frame(axes, panel, picture.crs)
     figure, entries = cast("Figure", panels[0].figure), legends[0]

@@ -21,7 +21,7 @@ def test_each_rule_has_its_colour_and_its_cost():
     entries, pixels = legend(figure), np.asarray(figure.axes[0].images[0].get_array())
     for before, after in pairwise(rules[:-1]):  # The last removes nothing, and so is not listed.
         cost = show_area(before["area_m2"] - after["area_m2"])
-        colour = entries[f"{after['rule']}: removes {cost}"].get_facecolor()
+        colour = entries[f"Ruled out by “{after['rule']}”: {cost}"].get_facecolor()
         assert (abs(pixels - colour) < 1e-6).all(axis=2).sum() == before["cells"] - after["cells"]
 
 
@@ -30,6 +30,18 @@ def test_scored_sites_lie_on_their_score(tmp_path):
     figure = bg.plot(mask, bg.fit_footprints(mask, size="1x1px", score=score))
     assert figure.axes[0].images[1].get_array().tolist() == [[1, 5, None]]
     assert figure.axes[0].get_title() == "The highest-scoring placement in the array"
+
+
+@pytest.mark.parametrize(("least", "zone"), [(False, 2), (True, 1)])
+def test_zones_are_drawn_and_the_best_of_their_sites_is_shown(tmp_path, least, zone):
+    score, mask = write_tif(tmp_path / "s.tif", [[1.0, 2, 5, 3]]), mask_of(grid("1111"))
+    zones = layer(*(shapely.box(x, 4_999_990, x + 20, 5e6) for x in (500_000, 500_020)))
+    zones.to_file(path := tmp_path / "z.gpkg")
+    sites = bg.fit_footprints(mask, size="1x1px", score=score, minimize=least, per_zone=path)
+    figure = bg.plot(mask, sites)
+    assert figure.axes[1].get_title().startswith(f"Site 1 of zone {zone},")
+    assert "Zones" in legend(figure)
+    assert len(figure.axes[0].collections[0].get_segments()) == 2
 
 
 def test_any_shapes_on_given_axes_with_a_title():
