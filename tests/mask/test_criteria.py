@@ -31,7 +31,7 @@ def criteria(tmp_path):
 def test_a_file_is_its_options_and_labels_its_rules():
     assert left(SOLAR) == left(*SPELLED_OUT)
     labels = [rule["rule"] for rule in answer("square", SOLAR)["rules"]]
-    assert labels[1:4] == ["Farmland", "Gentle slope", "300 m from buildings"]
+    assert labels[1:4] == ["Farmland", "Gentle slope", "300 m from built-up land"]
     assert bg.read_mask(SOLAR).to_array().sum() == left(SOLAR)[-1]
     assert answer("info", SOLAR)["name"] == "landuse.tif"
 
