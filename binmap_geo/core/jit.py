@@ -39,7 +39,8 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("binmap_geo"):
+        module = started.data["dispatcher"].py_func.__module__ or ""  # It hears of everyone's code.
+        if not self.said and module.startswith("binmap_geo"):
             self.said = True
             log.info("Compiling for this machine. Each feature does this on its first use.")
 
