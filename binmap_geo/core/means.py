@@ -11,6 +11,25 @@ _BLOCK = 64
 
 
 @kernel
+def _raise_peaks(cells: Array, values: Array, sign: float, peaks: Array) -> None:
+    factor, lowest = values.dtype.type(sign), values.dtype.type(-np.inf)
+    for i in range(len(cells)):
+        states, given = cells[i], values[i]
+        for j in range(peaks.size):
+            value, before = given[j] * factor, peaks[j]
+            value = value if states[j] == 1 else lowest
+            peaks[j] = value if value > before else before
+
+
+def column_peaks(strips: list[tuple[Array, Array]], sign: float) -> Array:
+    """The greatest value times `sign` on each column's suitable cells, or minus infinity."""
+    peaks = np.full(strips[0][1].shape[1], -np.inf, strips[0][1].dtype)
+    for cells, values in strips:
+        _raise_peaks(cells, values, sign, peaks)
+    return peaks
+
+
+@kernel
 def _gather(
     cells: Array, values: Array, sign: float, left: int, free: Array, own: Array, most: Array
 ) -> None:

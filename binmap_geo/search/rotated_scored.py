@@ -118,7 +118,7 @@ def pick_scored(
 ) -> list[Site]:
     """Each pick is the better of a footprint `along` the grid and a `turned` size and angle."""
     region = stored(region) if along and turned else region
-    blocks, turns = along and ScoredBlocks(region, along, ranking), None
+    blocks, turns = along and ScoredBlocks(region, along, ranking, selection.top), None
     if turned and (flat := patches_on_plane(region, recipe)):
         plane, (width, height) = flat[0], turned[0]
         size = plane.length(width), plane.length(height)

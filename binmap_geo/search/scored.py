@@ -1,10 +1,12 @@
 """Footprints along the grid with the best mean score.
 
-The grid is cut into fixed tiles, and each remembers the best block that starts in it. A tile is
-read again only when a pick has spoiled its block and that block comes to the top.
+The grid is cut into fixed tiles, and each remembers the best block that starts in it. One whose
+best cell is no match for the blocks found so far remembers only that bound. A tile is read again
+only when its bound, or a block that a pick has spoiled, comes to the top.
 """
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
@@ -15,7 +17,7 @@ import numpy as np
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.core.means import best_mean, usable
+from binmap_geo.core.means import best_mean, column_peaks, usable
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.spans import any_within, bounding_window
 from binmap_geo.mask.recipe import Recipe
@@ -28,7 +30,8 @@ from binmap_geo.search.shapes.shape import Site
 _TILE = 256, 512
 _KEPT_TILES = 200
 
-Candidate = tuple[float, Window, bool, Window]  # Its worth negated, place, turn and tile.
+# Its worth negated, place, turn and tile. A bound has an empty place, at the tile's corner.
+Candidate = tuple[float, Window, bool, Window]
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,15 @@ class Ranking:
         return worth * self.sign + 0.0
 
 
+def _rounded(worth: float) -> float:
+    return float(f"{worth:.13g}")
+
+
 def _mean(values: Array, weights: Array) -> float:
     """Added in sorted order, so that blocks with the same values have the same mean."""
     least = float(values.min())
     terms = np.sort((values.astype(float) - least) * weights[:, None], axis=None)
-    return float(f"{least + terms.sum() / (weights.sum() * values.shape[1]):.13g}")
+    return _rounded(least + terms.sum() / (weights.sum() * values.shape[1]))
 
 
 class _TileRow(NamedTuple):
@@ -68,6 +75,7 @@ class _Tiles:
     window: Window
     footprint: Footprint
     ranking: Ranking
+    top: int
     _rows: dict[int, _TileRow] = field(default_factory=dict)
 
     @cached_property
@@ -116,32 +124,53 @@ class _Tiles:
                 found.append((-worth, block, bool(turned[row]), tile))
         return min(found, default=None)
 
-    def search(
+    def _rows_of_tiles(
         self, strips: Iterable[tuple[Array, Window]], block: Window, more: Callable[[Window], Array]
-    ) -> list[Candidate]:
-        """Of the tiles that start in a block of rows. `more` reads the cells below its strips."""
+    ) -> Iterator[tuple[Window, list[tuple[Array, Array]]]]:
+        """Each that starts in the block, with the (cells, scores) strips that it needs."""
         held: list[tuple[Window, Array, Array]] = []
-        found, rest, read_to = [], iter(strips), block.row
-        for tile in self.at(block):
-            needed = self.needed(tile)
-            held = [own for own in held if own[0].bottom > tile.row]
-            while tile.row >= block.row and read_to < needed.bottom:
+        rest, read_to = iter(strips), block.row
+        for first in self.at(block._replace(cols=1)):
+            if first.row < block.row:
+                continue
+            needed = self.needed(row := first._replace(cols=block.cols))
+            held = [own for own in held if own[0].bottom > row.row]
+            while read_to < needed.bottom:
                 below = block._replace(row=read_to, rows=needed.bottom - read_to)
                 cells, strip = next(rest, None) or (more(below), below)
                 held.append((strip, cells, self.ranking.scores.read(strip)))
                 read_to = strip.bottom
-            if tile.row >= block.row:
-                parts = [
+            yield (
+                row,
+                [
                     (cells[part.slices(strip)[0]], values[part.slices(strip)[0]])
                     for strip, cells, values in held
                     if (part := strip.clipped(needed)).rows
-                ]
-                cols = needed.col - block.col, needed.cols
-                found.append(self.best(tile, *usable(parts, self.ranking.sign, *cols)))
-                del parts  # Strips are large: let go before reading the next.
+                ],
+            )
         for _ in rest:  # Every strip is counted, also those in which no tile starts.
             pass
-        return [candidate for candidate in found if candidate]
+
+    def search(
+        self, strips: Iterable[tuple[Array, Window]], block: Window, more: Callable[[Window], Array]
+    ) -> list[Candidate]:
+        """Of the tiles that start in a block of rows. `more` reads the cells below its strips."""
+        found: list[Candidate] = []
+        leaders, sign = [-math.inf], self.ranking.sign  # A heap of the `top` best worths so far.
+        for row, parts in self._rows_of_tiles(strips, block, more):
+            peaks = column_peaks(parts, sign)
+            for tile in self.at(row):
+                left, cols = tile.col - block.col, self.needed(tile).cols
+                bound = _rounded(peaks[left : left + cols].max())
+                if bound <= leaders[0]:
+                    found.append((-bound, tile._replace(rows=0, cols=0), False, tile))
+                elif best := self.best(tile, *usable(parts, sign, left, cols)):
+                    found.append(best)
+                    heapq.heappush(leaders, -best[0])
+                    if len(leaders) > self.top:
+                        heapq.heappop(leaders)
+            del parts  # Strips are large: let go before reading the next.
+        return [candidate for candidate in found if candidate[0] < math.inf]
 
 
 def _read(recipe: Recipe, window: Window) -> Array:
@@ -155,8 +184,8 @@ def _in_block(tiles: _Tiles, recipe: Recipe, strips: Strips, block: Window) -> l
 class ScoredBlocks:
     """What is left of a region, and the best block on it."""
 
-    def __init__(self, region: Region, footprint: Footprint, ranking: Ranking) -> None:
-        self._tiles = tiles = _Tiles(region.window, footprint, ranking)
+    def __init__(self, region: Region, footprint: Footprint, ranking: Ranking, top: int) -> None:
+        self._tiles = tiles = _Tiles(region.window, footprint, ranking, top)
         read: Callable[[Window], Array]
         if runner := region.runner:
             read, work = partial(_read, runner.recipe), partial(_in_block, tiles, runner.recipe)
@@ -181,7 +210,7 @@ class ScoredBlocks:
         while self._queue:
             worth, window, turned, tile = self._queue[0]
             taken = self._taken.get(tile, [])
-            if not taken or not any_within(np.concatenate(taken), window):
+            if window.rows and not (taken and any_within(np.concatenate(taken), window)):
                 return Site(
                     window, values={"score": self._tiles.ranking.score(-worth)}, turned=turned
                 )

@@ -51,8 +51,11 @@ def test_the_definitions_case(tmp_path):
     st.sampled_from([None, 0]),
     st.sampled_from([0, 15]),
     st.booleans(),
+    st.sampled_from([1, 2, 6]),
 )
-def test_each_pick_is_the_best_of_what_is_left(tmp_path, a, seed, rows, size, angle, gap, least):
+def test_each_pick_is_the_best_of_what_is_left(
+    tmp_path, a, seed, rows, size, angle, gap, least, top
+):
     rng = np.random.default_rng(seed)
     values = rng.choice([-2, 0.5, 0.5, 1, 3, np.nan], a.shape, p=[0.19] * 5 + [0.05])
     score = write_tif(tmp_path / "s.tif", values.astype("float32"))
@@ -67,10 +70,10 @@ def test_each_pick_is_the_best_of_what_is_left(tmp_path, a, seed, rows, size, an
         fitting = [window for window in oracles.solid_blocks(left) if window[2:] in shapes]
         return min(fitting, key=rank, default=None)
 
-    expected = oracles.greedy(a * ~np.isnan(values), best, 6, gap, (10, 10))
+    expected = oracles.greedy(a * ~np.isnan(values), best, top, gap, (10, 10))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(scored, "_TILE", (1, 2))
-        options = {"angle": angle, "spacing": gap, "minimize": least, "top": 6}
+        options = {"angle": angle, "spacing": gap, "minimize": least, "top": top}
         sites = bg.fit_footprints(mask_of(a, rows), size=size, score=score, **options)
     assert windows(sites) == expected
     assert list(sites.score) == pytest.approx([oracles.part(values, w).mean() for w in expected])

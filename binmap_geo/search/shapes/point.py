@@ -69,7 +69,7 @@ class Points(Shape):
     def best_first(self, ranking: Ranking, region: Region) -> list[Site]:
         """Each stands in the middle of the best cell that is left."""
         window, ellipse = region.window, self._ellipse(region.window)
-        blocks = ScoredBlocks(region, Footprint(1, 1, self.grid.in_cells), ranking)
+        blocks = ScoredBlocks(region, Footprint(1, 1, self.grid.in_cells), ranking, self._most)
 
         def take(site: Site) -> None:
             assert site.window is not None
