@@ -29,6 +29,7 @@ from binmap_geo.search.shapes.shape import Site
 
 _TILE = 256, 512
 _KEPT_TILES = 200
+_WORTH_FREEING = 1 << 24  # Bytes.
 
 # Its worth negated, place, turn and tile. A bound has an empty place, at the tile's corner.
 Candidate = tuple[float, Window, bool, Window]
@@ -61,6 +62,23 @@ def _mean(values: Array, weights: Array) -> float:
     return _rounded(least + terms.sum() / (weights.sum() * values.shape[1]))
 
 
+class _Strip(NamedTuple):
+    window: Window
+    cells: Array
+    scores: Array
+
+    def rows_in(self, window: Window) -> tuple[Array, Array]:
+        rows = self.window.clipped(window).slices(self.window)[0]
+        return self.cells[rows], self.scores[rows]
+
+    def without_rows_above(self, row: int) -> "_Strip":
+        """A copy of the rest, if that frees much memory."""
+        if (row - self.window.row) * self.scores.strides[0] < _WORTH_FREEING:
+            return self
+        rest = self.window._replace(row=row, rows=self.window.bottom - row)
+        return _Strip(rest, *(own.copy() for own in self.rows_in(rest)))
+
+
 class _TileRow(NamedTuple):
     """What the tiles of one row share."""
 
@@ -77,6 +95,8 @@ class _Tiles:
     ranking: Ranking
     top: int
     _rows: dict[int, _TileRow] = field(default_factory=dict)
+    # A heap of the `top` best worths so far. Threads share it, which only spares them work.
+    _leaders: list[float] = field(default_factory=lambda: [-math.inf])
 
     @cached_property
     def size(self) -> tuple[int, int]:
@@ -101,8 +121,9 @@ class _Tiles:
 
     def _row_of(self, tile: Window) -> _TileRow:
         if tile.row not in self._rows:
-            ways = [(way[:, :2].copy(), way[:, 2]) for way in self._ways(tile).swapaxes(0, 1)]
-            rows, cols = self.largest(tile)
+            by_way = self._ways(tile).swapaxes(0, 1)
+            ways = [(way[:, :2].copy(), way[:, 2]) for way in by_way]
+            rows, cols, _ = by_way.max(axis=(0, 1)).tolist()
             areas = self.ranking.row_areas[tile.row : tile.bottom + rows - 1]
             self._rows[tile.row] = _TileRow(ways, rows, cols, areas / areas.max())
         return self._rows[tile.row]
@@ -128,26 +149,21 @@ class _Tiles:
         self, strips: Iterable[tuple[Array, Window]], block: Window, more: Callable[[Window], Array]
     ) -> Iterator[tuple[Window, list[tuple[Array, Array]]]]:
         """Each that starts in the block, with the (cells, scores) strips that it needs."""
-        held: list[tuple[Window, Array, Array]] = []
+        held: list[_Strip] = []
         rest, read_to = iter(strips), block.row
         for first in self.at(block._replace(cols=1)):
             if first.row < block.row:
                 continue
             needed = self.needed(row := first._replace(cols=block.cols))
-            held = [own for own in held if own[0].bottom > row.row]
+            held = [own for own in held if own.window.bottom > row.row]
+            if read_to < needed.bottom:
+                held = [own.without_rows_above(row.row) for own in held]
             while read_to < needed.bottom:
                 below = block._replace(row=read_to, rows=needed.bottom - read_to)
                 cells, strip = next(rest, None) or (more(below), below)
-                held.append((strip, cells, self.ranking.scores.read(strip)))
+                held.append(_Strip(strip, cells, self.ranking.scores.read(strip)))
                 read_to = strip.bottom
-            yield (
-                row,
-                [
-                    (cells[part.slices(strip)[0]], values[part.slices(strip)[0]])
-                    for strip, cells, values in held
-                    if (part := strip.clipped(needed)).rows
-                ],
-            )
+            yield row, [own.rows_in(needed) for own in held if own.window.row < needed.bottom]
         for _ in rest:  # Every strip is counted, also those in which no tile starts.
             pass
 
@@ -156,19 +172,18 @@ class _Tiles:
     ) -> list[Candidate]:
         """Of the tiles that start in a block of rows. `more` reads the cells below its strips."""
         found: list[Candidate] = []
-        leaders, sign = [-math.inf], self.ranking.sign  # A heap of the `top` best worths so far.
+        leaders, sign = self._leaders, self.ranking.sign
         for row, parts in self._rows_of_tiles(strips, block, more):
-            peaks = column_peaks(parts, sign)
+            peaks, reach = column_peaks(parts, sign), self._row_of(row).cols - 1
             for tile in self.at(row):
-                left, cols = tile.col - block.col, self.needed(tile).cols
-                bound = _rounded(peaks[left : left + cols].max())
+                own = peaks[(left := tile.col - block.col) : left + tile.cols + reach]
+                bound = _rounded(float(own.max()))
                 if bound <= leaders[0]:
-                    found.append((-bound, tile._replace(rows=0, cols=0), False, tile))
-                elif best := self.best(tile, *usable(parts, sign, left, cols)):
+                    found.append((-bound, Window(tile.row, tile.col, 0, 0), False, tile))
+                elif best := self.best(tile, *usable(parts, sign, left, len(own))):
                     found.append(best)
-                    heapq.heappush(leaders, -best[0])
-                    if len(leaders) > self.top:
-                        heapq.heappop(leaders)
+                    push = heapq.heappush if len(leaders) < self.top else heapq.heappushpop
+                    push(leaders, -best[0])
             del parts  # Strips are large: let go before reading the next.
         return [candidate for candidate in found if candidate[0] < math.inf]
 

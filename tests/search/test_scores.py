@@ -73,6 +73,7 @@ def test_each_pick_is_the_best_of_what_is_left(
     expected = oracles.greedy(a * ~np.isnan(values), best, top, gap, (10, 10))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(scored, "_TILE", (1, 2))
+        patch.setattr(scored, "_WORTH_FREEING", 16)
         options = {"angle": angle, "spacing": gap, "minimize": least, "top": top}
         sites = bg.fit_footprints(mask_of(a, rows), size=size, score=score, **options)
     assert windows(sites) == expected
