@@ -1,5 +1,7 @@
 """Large strips are used again: having the system clear new ones costs a tenth of a search."""
 
+import ctypes
+import sys
 import weakref
 from collections import deque
 
@@ -28,3 +30,9 @@ def blank_states(rows: int, cols: int) -> Array:
 
 def release_buffers() -> None:
     _idle.clear()
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what one thread has freed, as after reading a layer, and lends it to no other."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)

@@ -10,6 +10,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from binmap_geo.core.buffers import return_freed_memory
 from binmap_geo.core.cells import SUITABLE, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
@@ -96,6 +97,8 @@ class Runner:
         return [whole._replace(row=top, rows=bottom - top) for top, bottom in edges]
 
     def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
+        if len(self.strips) > self._readers:
+            return_freed_memory()
         with small_cache(self.recipe.fields):
             for result, tally in in_order(
                 partial(do_job, self.recipe, self.settings), jobs, self._readers
