@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.jit import Array, inlined, kernel
+from binmap_geo.core.jit import Array, inlined, kernel, wide
 from binmap_geo.core.segments import within_band
 
 # In grains:
@@ -22,6 +22,9 @@ _MARGIN = 0.5  # Round the origin. With it, no rectangle slips between two point
 _FINEST = 0.125  # A step of a staircase, and the most that the last halving moves a point.
 
 _FIRST_RANGE = math.pi / 16
+
+Points = tuple[Array, Array]  # Their x and y.
+Scratch = tuple[Array, Array, Array, Array]  # The stairs, and each point's u, v and place in them.
 
 
 class Wanted(NamedTuple):
@@ -47,7 +50,7 @@ def _area(width: float, height: float, wanted: Wanted) -> float:
 
 
 @kernel
-def _points(segments: Array, grain: float) -> Array:
+def _points(segments: Array, grain: float) -> Points:
     steps, count = np.empty(len(segments), np.int64), 0
     for k in range(len(segments)):
         length = math.sqrt(
@@ -55,59 +58,98 @@ def _points(segments: Array, grain: float) -> Array:
         )
         steps[k] = max(math.ceil(length / grain - 1e-6), 1)
         count += steps[k] + 1
-    points, at = np.empty((2, count)), 0
+    xs, ys, at = np.empty(count), np.empty(count), 0
     for k in range(len(segments)):
         for step in range(steps[k] + 1):
-            for axis in range(2):
-                start = segments[k, axis]
-                points[axis, at] = start + (segments[k, axis + 2] - start) * step / steps[k]
-            at += 1
-    return points
+            share = step / steps[k]
+            x = segments[k, 0] * (1 - share) + segments[k, 2] * share
+            y = segments[k, 1] * (1 - share) + segments[k, 3] * share
+            xs[at], ys[at], is_new = x, y, True
+            for back in range(1, 5):  # Segments that meet mostly come close together.
+                before = np.uintp(max(at - back, 0))
+                is_new &= (xs[before] != x) | (ys[before] != y)
+            at += is_new or not at
+    return xs[:at], ys[:at]
+
+
+@inlined
+def _bits(size: float) -> int:
+    """These sort as sizes do, and only for integers does the least of many run on vectors."""
+    return wide(np.float64(size).view(np.int64))
+
+
+@inlined
+def _size(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
 
 
 @kernel
-def _caps(points: Array, angle: float, slip: float, grain: float, box: Array) -> None:
-    """How far each side could reach at most. `slip` is the tangent of half the range."""
-    cos, sin = math.cos(angle), math.sin(angle)
-    box[:4], box[4:] = np.inf, grain
-    for k in range(points.shape[1]):
-        u, v = points[0, k] * cos + points[1, k] * sin, points[1, k] * cos - points[0, k] * sin
-        off, out = min(abs(u), abs(v)), max(abs(u), abs(v))
-        if off <= slip * out + grain:  # The axis ends on a segment with such a point.
-            side = int(v > 0) if abs(v) > abs(u) else 2 + int(u > 0)
-            box[4 + side] = max(box[4 + side], out)
-            if off + slip * out < _MARGIN * grain:
-                box[side] = min(box[side], out + slip * off)
-    for side in range(4):
-        box[side] = min(box[side], (box[4 + side] + grain) * math.sqrt(1 + slip**2))
+def _reach(along: Array, across: Array, slip: float, grain: float) -> tuple[float, float]:
+    """How far a side could reach at most, each way. `slip` is the tangent of half the range."""
+    never = stop_before = stop_after = _bits(np.inf)
+    end_before = end_after = _bits(grain)
+    for k in range(along.size):
+        out, off, after = abs(along[k]), abs(across[k]), along[k] > 0
+        # The axis ends on a segment with such a point.
+        end = _bits(out) if (off <= out) & (off <= slip * out + grain) else 0
+        in_the_way = (off <= out) & (off + slip * out < _MARGIN * grain)
+        stop = _bits(out + slip * off) if in_the_way else never
+        end_before = max(end_before, 0 if after else end)
+        end_after = max(end_after, end if after else 0)
+        stop_before = min(stop_before, never if after else stop)
+        stop_after = min(stop_after, stop if after else never)
+    longer = math.sqrt(1 + slip**2)
+    return (
+        min(_size(stop_before), (_size(end_before) + grain) * longer),
+        min(_size(stop_after), (_size(end_after) + grain) * longer),
+    )
+
+
+@kernel
+def _turn(points: Points, angle: float, us: Array, vs: Array) -> None:
+    cos, sin, xs, ys = math.cos(angle), math.sin(angle), points[0], points[1]
+    for k in range(us.size):
+        us[k], vs[k] = xs[k] * cos + ys[k] * sin, ys[k] * cos - xs[k] * sin
+
+
+@kernel
+def _lower_stairs(scratch: Scratch, slip: float, step: float, caps: tuple[float, float]) -> None:
+    """Each turned point narrows the step above it. This overwrites the points."""
+    stairs, us, vs, slots = scratch
+    flat, steps = stairs.reshape(-1), np.int32(stairs.shape[1])
+    for k in range(us.size):
+        u, v, up, right = abs(us[k]), abs(vs[k]), vs[k] > 0, us[k] > 0
+        height, cap = v + slip * u, caps[1] if up else caps[0]
+        # A point that could change quadrant is left out.
+        counts = (height < cap) & (u >= slip * v) & (v >= slip * u)
+        i = np.int32(height / step) + np.int32(1) + (steps if up else np.int32(0))
+        slots[k], us[k] = 2 * i + right, u + slip * v if counts else np.inf
+    for k in range(us.size):
+        slot = np.uintp(slots[k])
+        flat[slot] = us[k] if us[k] < flat[slot] else flat[slot]
 
 
 @kernel
 def _best_box(
-    points: Array, angle: float, slip: float, grain: float, step: float, inset: float,
-    wanted: Wanted, best: float, stairs: Array, box: Array,
+    points: Points, angle: float, slip: float, grain: float, step: float, inset: float,
+    wanted: Wanted, best: float, scratch: Scratch, box: Array,
 ) -> float:  # fmt: skip
     """The greatest area over `best` of a box less `inset` all round, or else at most `best`.
 
     With the slack for an inset, heights are rounded up to a `step`, and otherwise down.
     """
-    _caps(points, angle, slip, grain, box)
-    caps, margin = (box[0], box[1], box[2], box[3]), _MARGIN * grain
+    stairs, us, vs, _ = scratch
+    _turn(points, angle, us, vs)
+    caps, margin = _reach(vs, us, slip, grain) + _reach(us, vs, slip, grain), _MARGIN * grain
     most = _area(caps[2] + caps[3] - 2 * inset, caps[0] + caps[1] - 2 * inset, wanted)
     if most <= best or min(caps) < margin:
         return min(most, best)
-    cos, sin, extra = math.cos(angle), math.sin(angle), step * (inset == SLACK * grain)
+    extra = step * (inset == SLACK * grain)
     ends = int(caps[0] / step) + 2, int(caps[1] / step) + 2
     for up in range(2):
         for i in range(ends[up]):
             stairs[up, i, 0], stairs[up, i, 1] = caps[2], caps[3]
-    for k in range(points.shape[1]):
-        u, v = points[0, k] * cos + points[1, k] * sin, points[1, k] * cos - points[0, k] * sin
-        height, up, right = abs(v) + slip * abs(u), int(v > 0), int(u > 0)
-        # A point that could change quadrant is left out.
-        if height < caps[up] and abs(u) >= slip * abs(v) and abs(v) >= slip * abs(u):
-            i = int(height / step) + 1
-            stairs[up, i, right] = min(stairs[up, i, right], abs(u) + slip * abs(v))
+    _lower_stairs(scratch, slip, step, caps[:2])
     for up in range(2):
         for i in range(1, ends[up]):
             for right in range(2):
@@ -145,10 +187,12 @@ def best_round_origin(
     the box and its angle. The box is `pad` from the segments.
     """
     points, radius, bound = _points(segments, grain), grain**2, 0.0
-    for k in range(points.shape[1]):
-        radius = max(radius, points[0, k] ** 2 + points[1, k] ** 2)
+    size = len(points[0])
+    for k in range(size):
+        radius = max(radius, points[0][k] ** 2 + points[1][k] ** 2)
     radius, inset = math.sqrt(radius), _POKE * grain + pad
     stairs, box = np.empty((2, int((radius / grain + 3) * 1.1 / _FINEST) + 3, 2)), np.empty(8)
+    scratch = stairs, np.empty(size), np.empty(size), np.empty(size, np.int32)
     count = max(math.ceil(2 * half / _FIRST_RANGE), 1)
     angles, half = np.empty(count), half / count
     for k in range(count):
@@ -157,12 +201,14 @@ def best_round_origin(
         slip, kept, halves = math.tan(half), 0, np.empty(2 * count)
         step = _FINEST * max(grain, slip * radius)
         for at in angles[:count]:
-            state = wanted, best * wanted.near_miss, stairs, box
+            state = wanted, best * wanted.near_miss, scratch, box
             most = _best_box(points, at, slip, grain, step, SLACK * grain, *state)
             if most <= best:
                 bound = max(bound, most)
                 continue
-            area = _best_box(points, at, 0.0, grain, step, inset, wanted, best, stairs, box)
+            area = best
+            if most > 2 * best or slip * radius <= 2 * grain:  # Else its middle seldom wins.
+                area = _best_box(points, at, 0.0, grain, step, inset, wanted, best, scratch, box)
             if area > best:
                 best, out[4] = area, at
                 for side in range(4):

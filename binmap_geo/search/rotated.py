@@ -56,7 +56,7 @@ class _Turned:
     def _sow(self, floor: float) -> None:
         # Later picks would each sow again if the area fell only as far as it must.
         near = floor if self._first else min(floor, self._sown / 2)
-        self._sown = max(near if near > self._sown / 12 else self._sown / 4, self._least)
+        self._sown = max(near if near > self._sown / 32 else self._sown / 4, self._least)
         sizes, spare = list(self._sizes(self._sown)), 0.75 * self._grain(self._sown)
         seeds = self._ground.seeds(self._sown, sizes, spare)
         self._queue += map(tuple, (seeds * (-1, 1, 1)).tolist())

@@ -204,7 +204,7 @@ def test_a_score_loses_no_tight_fit(angle):
     score = np.full(a.shape, 7.0), utm()
     (site,) = bg.fit_footprints(mask_of(a), size=(390, 70), angle="any", score=score).itertuples()
     assert covers_only_suitable(site.geometry, a)
-    assert (site.score, site.angle_deg) == pytest.approx((7, angle), abs=3)
+    assert (site.score, site.width_m, site.height_m) == pytest.approx((7, 390, 70))
 
 
 def test_later_picks_keep_the_guarantee_and_threads_change_nothing():
