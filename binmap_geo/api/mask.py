@@ -64,7 +64,10 @@ def mask_raster(runner: Runner) -> Raster:
 def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:
     tables = [] if given.per_zone is None else [".csv"]
     if not tables and str(given.path).lower().endswith(".csv"):
-        raise OptionError("A .csv holds each zone's share, so it needs --per-zone.")
+        raise OptionError(
+            "A .csv holds each zone's share, so it needs --per-zone. "
+            "For the land itself, write a .gpkg or a .tif."
+        )
     path = None if given.path is None else output_path(given.path, [*_RASTERS, *DRIVERS, *tables])
     if path and path.suffix.lower() in DRIVERS:
         return check_vector(path, given.layer, layer, given.overwrite, origin.inputs)
