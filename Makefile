@@ -15,7 +15,7 @@ KERNELS = $(VENV)/kernels-$(firstword $(shell cat binmap_geo/core/*.py | cksum))
 
 test: $(VENV)/.has-test
 	NUMBA_CACHE_DIR=$(abspath $(KERNELS))$(NUMBA_BOUNDSCHECK) \
-		$(BIN)/python -m pytest -n 2 --dist loadgroup $(TESTS)
+		$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -35,5 +35,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@

@@ -1,6 +1,7 @@
 """No suitable cell is on forbidden ground, and none that is well clear of it is lost."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import oracles
@@ -42,6 +43,12 @@ PLACES = [
 ]
 
 
+@cache
+def between(source, target):
+    """PROJ takes longer to choose a transformation than a scene takes to search."""
+    return Transformer.from_crs(source, target, always_xy=True).transform
+
+
 class Scene:
     """Grids and shapes round one place, and a local plane on which to judge them."""
 
@@ -55,7 +62,7 @@ class Scene:
 
     def grid(self, shape, metres):
         crs = self.crs()
-        x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(self.lon, self.lat)
+        x, y = between(4326, crs)(self.lon, self.lat)
         if crs.to_epsg() == 3857:
             metres /= np.cos(np.radians(self.lat))
         width = height = metres / crs.axis_info[0].unit_conversion_factor
@@ -70,9 +77,8 @@ class Scene:
         return Affine.translation(x, y) @ Affine.rotation(turn) @ scale @ centre, crs
 
     def moved(self, shapes, source, target):
-        convert = Transformer.from_crs(source, target, always_xy=True)
         dense = shapely.segmentize(shapes, np.maximum(shapely.length(shapes), 1e-9) / 40)
-        return shapely.transform(dense, convert.transform, interleaved=False)
+        return shapely.transform(dense, between(source, target), interleaved=False)
 
     def ground(self, crs):
         """Distances are planar in a projected CRS, so there they are judged in that one."""

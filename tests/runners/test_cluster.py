@@ -26,7 +26,6 @@ import binmap_geo as bg
 from binmap_geo import progress
 from binmap_geo.runners.cluster import ClusterRunner
 
-pytestmark = pytest.mark.xdist_group("cluster")
 SEARCHES = [bg.largest_squares, bg.largest_diamonds, bg.largest_rectangles]
 
 
