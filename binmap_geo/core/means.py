@@ -11,28 +11,27 @@ _BLOCK = 64
 
 
 @kernel
-def _raise_peaks(cells: Array, values: Array, sign: float, peaks: Array) -> None:
+def _peaks(cells: Array, values: Array, sign: float) -> Array:
     factor, lowest = values.dtype.type(sign), values.dtype.type(-np.inf)
+    # Two rows take turns. In place, the compiler would store only the lanes that rise, which is
+    # slow without AVX-512.
+    peaks = np.full((2, values.shape[1]), lowest)
     for i in range(len(cells)):
-        states, given = cells[i], values[i]
-        for j in range(peaks.size):
-            value, before = given[j] * factor, peaks[j]
+        states, given, before, after = cells[i], values[i], peaks[i & 1], peaks[~i & 1]
+        for j in range(after.size):
+            value, peak = given[j] * factor, before[j]
             value = value if states[j] == 1 else lowest
-            peaks[j] = value if value > before else before
+            after[j] = value if value > peak else peak
+    return peaks[len(cells) & 1]
 
 
 def column_peaks(strips: list[tuple[Array, Array]], sign: float) -> Array:
     """The greatest value times `sign` on each column's suitable cells, or minus infinity."""
-    peaks = np.full(strips[0][1].shape[1], -np.inf, strips[0][1].dtype)
-    for cells, values in strips:
-        _raise_peaks(cells, values, sign, peaks)
-    return peaks
+    return np.max([_peaks(cells, values, sign) for cells, values in strips], axis=0)
 
 
 @kernel
-def _gather(
-    cells: Array, values: Array, sign: float, left: int, free: Array, own: Array, most: Array
-) -> None:
+def _gather(cells: Array, values: Array, sign: float, left: int, free: Array, own: Array) -> None:
     zero, largest = values.dtype.type(0), values.dtype.type(np.inf)
     factor = values.dtype.type(sign)
     for i in range(len(free)):
@@ -41,9 +40,6 @@ def _gather(
             value = given[j] * factor
             known = np.uint8(states[j] == 1) & np.uint8(abs(value) < largest)
             marks[j], row[j] = known, value if known else zero
-        for j in range(row.size):
-            size, before = abs(row[j]), most[j]
-            most[j] = size if size > before else before
 
 
 def usable(
@@ -55,12 +51,12 @@ def usable(
     cells that are clear.
     """
     shape, dtype = (sum(len(cells) for cells, _ in strips), cols), strips[0][1].dtype
-    free, own, most = np.empty(shape, np.uint8), np.empty(shape, dtype), np.zeros(cols, dtype)
+    free, own = np.empty(shape, np.uint8), np.empty(shape, dtype)
     top = 0
     for cells, values in strips:
         rows = slice(top, top := top + len(cells))
-        _gather(cells, values, sign, left, free[rows], own[rows], most)
-    return free, own, float(most.max())
+        _gather(cells, values, sign, left, free[rows], own[rows])
+    return free, own, float(max(own.max(), -own.min()))
 
 
 @inlined
