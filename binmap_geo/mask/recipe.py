@@ -55,6 +55,15 @@ class Recipe:
         """What searches measure in."""
         return self.grid.in_cells if self.cells or not self.grid.ground else self.grid.ground
 
+    @property
+    def in_order(self) -> bool:
+        """Whether each block is used in one go. Regridding and other bands come back to it."""
+        cell = self.grid.transform.column_vectors[:2], self.grid.crs
+        return all(
+            own.bands == 1 and (own.grid.transform.column_vectors[:2], own.grid.crs) == cell
+            for own in self.fields
+        )
+
     def measure(self, amount: Amount | None, row: int, power: int = 1) -> float:
         """A length or an area in the unit of `metric`, at a row. It errs on the large side."""
         if not amount or amount.in_cells == self.cells:
