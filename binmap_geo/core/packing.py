@@ -56,12 +56,11 @@ def ellipse_spans(ellipse: Ellipse, row: float, col: float, pitch: tuple[float, 
         y, width = _along(ys, other) - y0, math.sqrt(_along(widths, row) * _along(widths, other))
         room, spans[i - first, 0] = (xy * y) ** 2 - 4 * xx * (yy * y * y - (1 - 1e-9)), i
         if room > 0:
-            middle, half = (
-                col - xy * y / (2 * xx * width),
-                min(math.sqrt(room) / (2 * xx * width), 1e9),
-            )
-            spans[i - first, 1] = math.floor((middle - half) / pitch[1] - 0.5) + 1
-            spans[i - first, 2] = math.ceil((middle + half) / pitch[1] - 0.5)
+            # At a pole cells have next to no width, so the ends are kept within an integer's range.
+            left = min(max((-xy * y - math.sqrt(room)) / (2 * xx * width), -1e9), 1e9)
+            right = min(max((-xy * y + math.sqrt(room)) / (2 * xx * width), -1e9), 1e9)
+            spans[i - first, 1] = math.floor((col + left) / pitch[1] - 0.5) + 1
+            spans[i - first, 2] = math.ceil((col + right) / pitch[1] - 0.5)
     return spans
 
 
@@ -205,7 +204,7 @@ def pack(bits: Array, cols: int, ellipse: Ellipse, pitch: tuple[float, float], m
     widest = int(ellipse.widths.argmax().clip(0, len(bits) - 1))
     height, far = ellipse.ys[widest + 1] - ellipse.ys[widest], math.ceil(200 * pitch[0])
     flat = ellipse._replace(
-        ys=np.arange(2 * far + 1) * height, widths=np.full(2 * far + 1, ellipse.widths[widest])
+        ys=np.arange(2 * far + 1) * height, widths=np.full(2 * far + 1, ellipse.widths.max())
     )
     middle = int(far / pitch[0])
     stencil = ellipse_spans(flat, (middle + 0.5) * pitch[0], pitch[1] / 2, pitch) - (middle, 0, 0)

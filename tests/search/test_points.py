@@ -75,6 +75,19 @@ def test_spacing_holds_on_the_ellipsoid_and_across_the_seam(transform):
     assert 199e3 < pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() < 210e3
 
 
+@pytest.mark.parametrize("scored", [False, True])
+@pytest.mark.parametrize("angle", [0, 30, 150])
+@pytest.mark.parametrize(("top", "rows"), [(90, 3), (90, 5), (90, 12), (-80, 10)])
+def test_an_ellipse_that_reaches_over_a_pole(top, rows, angle, scored):
+    transform, a = Affine(9, 0, -180, 0, -1, top), np.ones((rows, 40))
+    score = {"score": (np.random.default_rng(0).random(a.shape), transform)} if scored else {}
+    sites = bg.place_points(
+        mask_of(a, 0, transform, 4326), spacing="490x200km", angle=angle, **score
+    )
+    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
+    assert pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() > 199e3
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [("--spacing=300 --angle=30", "ellipse"), ("--spacing=300x90m --angle=any", "direction")],
