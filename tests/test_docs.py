@@ -72,3 +72,8 @@ def test_the_sample_data_is_what_its_script_makes(tmp_path):
             assert (made.read() == kept.read()).mean() > 0.999
     made, kept = (geopandas.read_file(folder / "parcels.gpkg") for folder in (tmp_path, SAMPLES))
     assert made.geom_equals_exact(kept, 1e-6).all()
+
+
+def test_a_wrong_keyword_is_named_without_our_own_classes():
+    with pytest.raises(TypeError, match=r"^got an unexpected keyword argument 'angle'"):
+        bg.largest_squares(bg.read_mask([[1]], cells=True), angle=30)

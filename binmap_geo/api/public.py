@@ -32,6 +32,7 @@ class public(Generic[P, Given]):
     def __call__(self, function: Callable[[Given], object]) -> Callable[P, object]:
         @wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> object:
+            signature.bind(*args, **kwargs)  # Or the error would name our class of options.
             result = function(self._options(*args, **kwargs))
             return result.value if isinstance(result, Answer) else result
 
