@@ -163,6 +163,7 @@ def _pack(
     """Fill `out` with (row, column) while the queue has room. Returns both their new sizes."""
     count, tiles = 0, (len(counts) // _TILE + 1) * (counts.shape[1] // _TILE + 1)
     rows, across = np.abs(stencil[:, 0]).max() + 1, np.abs(stencil[:, 1:]).max() + 1
+    spare_rows, spare_cols = 2 + int(2 * _INSET / pitch[0]), 3 + int(2 * _INSET / pitch[1])
     while size and count < len(out) and size + 3 * tiles < len(queue):
         blocked, i, j = queue[0, 0], int(queue[0, 1]), int(queue[0, 2])
         size = pop(queue, size)
@@ -174,10 +175,11 @@ def _pack(
             centre = point[0], point[1] + turn
             spans = ellipse_spans(ellipse, centre[0], centre[1], pitch)
             at, used = int(centre[1] / pitch[1]), spans[spans[:, 1] < spans[:, 2]]
-            # Candidates may have moved by half a pitch, so the box is generous and the test exact.
-            left = max((used[:, 1].min() if len(used) else at) - 3, 0)
-            right = min((used[:, 2].max() if len(used) else at) + 3, counts.shape[1])
-            top, end = max(spans[0, 0] - 1, 0), min(spans[-1, 0] + 2, len(counts))
+            # Candidates may have moved, so the box is generous and the test exact.
+            left = max((used[:, 1].min() if len(used) else at) - spare_cols, 0)
+            right = min((used[:, 2].max() if len(used) else at) + spare_cols, counts.shape[1])
+            top = max(spans[0, 0] - spare_rows, 0)
+            end = min(spans[-1, 0] + 1 + spare_rows, len(counts))
             totals = np.zeros(max(right - left, 0) + 1, np.uint16)
             for p in range(top, end):
                 for q in range(left, right):

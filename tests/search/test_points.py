@@ -51,6 +51,13 @@ def test_points_are_inside_apart_and_leave_no_room(a, spacing, transform):
     assert sites.equals(bg.place_points(mask_of(a, 0, transform), **options(*spacing)))
 
 
+@pytest.mark.parametrize("spacing", [2, 3, 4])
+@pytest.mark.parametrize("cell", [(12, 250), (250, 12)])
+def test_a_spacing_far_smaller_than_a_cell(cell, spacing):
+    sites = bg.place_points(mask_of(np.pad([[1]], 1), 0, utm(*cell)), spacing=spacing)
+    assert least_gap(sites, (spacing, spacing, 0)) > 1 - 1e-6
+
+
 @may_warn(FEW_SITES)
 @given(grids(), seeds, spacings, st.booleans())
 def test_with_a_score_the_best_come_first(tmp_path, a, seed, spacing, least):
@@ -75,6 +82,14 @@ def test_spacing_holds_on_the_ellipsoid_and_across_the_seam(transform):
     assert 199e3 < pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() < 210e3
 
 
+@pytest.mark.parametrize("top", [90, -60])
+def test_spacing_holds_within_the_cells_at_a_pole(top):
+    mask = mask_of(np.ones((2, 36)), 0, Affine(10, 0, 0, 0, -15, top), 4326)
+    sites = bg.place_points(mask, spacing="700km")
+    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
+    assert pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() > 699e3
+
+
 @pytest.mark.parametrize("scored", [False, True])
 @pytest.mark.parametrize("angle", [0, 30, 150])
 @pytest.mark.parametrize(("top", "rows"), [(90, 3), (90, 5), (90, 12), (-80, 10)])
@@ -85,7 +100,7 @@ def test_an_ellipse_that_reaches_over_a_pole(top, rows, angle, scored):
         mask_of(a, 0, transform, 4326), spacing="490x200km", angle=angle, **score
     )
     first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
-    assert pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() > 199e3
+    assert pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min(initial=np.inf) > 199e3
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,9 @@ class Points(Shape):
         (xx, xy), (_, yy) = to_unit.T @ to_unit
         rows = slice(window.row, window.bottom + 1)
         widths = metric.safe_widths(metric.widths[rows], max(long, short))
+        # Within a row that runs to a pole, the way across may be a diameter and not a half circle.
+        polar = np.convolve(widths < 1e-9, (1, 1, 1))[1:-1] > 0
+        widths[polar] = np.minimum(widths, metric.widths[rows].clip(1e-9) * 2 / np.pi)[polar]
         return Ellipse(xx, 2 * xy, yy, metric.ys[rows].copy(), widths, float(self.grid.period))
 
     def _sites(self, points: Array, scores: Array) -> list[Site]:
