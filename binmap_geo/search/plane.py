@@ -125,13 +125,19 @@ class Plane:
     def around(self, window: Window) -> Array:
         """Four corners that enclose a block of cells, whose sides may bend on this plane."""
         row, col, bottom, right = window.row, window.col, window.bottom, window.right
-        corners = self.from_cells(
-            np.array([(col, row), (right, row), (right, bottom), (col, bottom)])
-        )
-        if shapely.linearrings(corners).is_ccw:  # The same way round as a lattice's.
-            corners = corners[::-1]
-        bend = self.error * (np.hypot(*(corners[2] - corners[0])) / self.straight) ** 2
-        return np.asarray(corners - bend * inwards(corners[None])[0])
+        corners = np.array([(col, row), (right, row), (right, bottom), (col, bottom)], float)
+        if self._convert:
+            metric = self.recipe.metric
+            width = window.cols * metric.widths[row : bottom + 1].max()
+            lengths = np.array([width, metric.ys[bottom] - metric.ys[row]] * 2)
+            sides = shortened(sides_of(corners[None]), lengths / self.straight)
+            box = shapely.oriented_envelope(shapely.multipoints(self.from_cells(sides[:, :2])))
+            corners = shapely.get_coordinates(box)[:4]
+            corners -= self.error * inwards(corners[None])[0]
+        else:
+            corners = self.from_cells(corners)
+        # The same way round as a lattice's.
+        return corners[::-1] if shapely.linearrings(corners).is_ccw else corners
 
     def sites(self, corners: Array, angles: list[float]) -> list[Site]:
         """From (site, corner, 2) points, whose first side lies along the angle."""

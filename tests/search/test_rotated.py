@@ -241,3 +241,12 @@ def test_top_does_not_change_the_map(tmp_path):
         maps.append(bg.read_mask(tmp_path / f"{top}.tif").to_array())
     assert maps[0][20:].sum() > 400
     assert (maps[0] == maps[1]).all()
+
+
+def test_a_large_site_along_a_polar_grid_leaves_room_for_the_next():
+    a = np.ones((31, 36), np.uint8)
+    a[20] = 0
+    mask = mask_of(a, 0, Affine(2, 0, -180, 0, -0.25, 81), 4326)
+    first, second = bg.largest_rectangles(mask, angle="any", top=2).geometry
+    assert second.bounds[3] <= 75.75 + 1e-6
+    assert first.bounds[1] >= 76 - 1e-6
