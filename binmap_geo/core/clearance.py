@@ -101,7 +101,7 @@ def _on_ellipsoid(
     squeeze = 1 - e2 * ((sin + sin2) / 2) ** 2
     curve = math.sqrt(squeeze) / a * (1 + (squeeze / (1 - e2) - 1) * north2 / max(chord2, 1e-30))
     arc = 2 / curve * math.asin(min(math.sqrt(chord2) * curve / 2, 1.0))
-    return arc * (1 - 3e-5 * (arc / a) ** 2)
+    return arc * (1 - max(3e-5 * (arc / a) ** 2, 1.8e-4 * (arc / a) ** 4))
 
 
 @inlined

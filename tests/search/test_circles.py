@@ -63,6 +63,23 @@ def test_circles_on_the_ellipsoid_end_when_the_land_does(seed, count, north):
     assert sites.within(land.buffer(1e-9)).all()
 
 
+@settings(max_examples=25)
+@given(seeds)
+def test_circles_as_large_as_an_ocean(seed):
+    a, transform = np.ones((20, 36), np.uint8), Affine(10, 0, -180, 0, -9, 90)
+    a.flat[np.random.default_rng(seed).choice(a.size, 3)] = 0
+    blocked = cell_polygons(transform, a.shape)[a == 0]
+    for site in bg.largest_circles(mask_of(a, 0, transform, 4326), top=3).itertuples():
+        to_blocked, to_outline = (
+            GEOD.inv(np.full(len(xy), site.x), np.full(len(xy), site.y), *xy.T)[2]
+            for xy in map(
+                shapely.get_coordinates,
+                shapely.segmentize([shapely.multipolygons(blocked), site.geometry], 0.1),
+            )
+        )
+        assert 0.99 * site.radius_m < to_outline.max() < site.radius_m + 1 < to_blocked.min() + 2
+
+
 @may_warn(FEW_SITES)
 def test_limits_and_patches():
     mask = mask_of(grid("1110110/1110110/1110001"))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import shapely
+from pyproj import CRS, Geod
 
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
@@ -22,6 +23,7 @@ from binmap_geo.units import Amount
 
 _PRECISION = 1 / 100  # Of a cell.
 _TURNS = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+_ALONG_EDGES = np.arange(1, 16) / 16
 
 
 class Circle(Shape):
@@ -52,18 +54,28 @@ class Circle(Shape):
             down /= math.sqrt(1 - cos**2)  # The grid's axes may be sheared.
             cells = col + (along - down * cos) / metric.widths[0], row + down / metric.ys[1]
             return np.column_stack(self.grid.to_map(*cells)), math.pi * radius**2
-        centre = np.full(
-            (2, len(_TURNS)), np.reshape(to_degrees(crs, *self.grid.to_map(col, row)), (2, 1))
-        )
-        # Edges are straight on the map, and bow outwards on the ground beside a pole.
-        bow = max(radius * abs(math.tan(math.radians(centre[1, 0]))) / geod.a * 2 - 1, 0) * 2e-4
-        lon, lat, _ = geod.fwd(
-            centre[0], centre[1], np.degrees(_TURNS), np.full(len(_TURNS), radius * (1 - bow))
-        )
-        cols, rows = self.grid.to_cells(*from_degrees(crs, lon, lat))
-        points = self.grid.to_map(col + shortest(cols - col, self.grid.period), rows)
-        curve = geod.b / (1 - geod.es * math.sin(math.radians(centre[1, 0])) ** 2)
-        return np.column_stack(points), math.pi * (2 * curve * math.sin(radius / curve / 2)) ** 2
+        return self._on_globe(crs, geod, radius, row, col)
+
+    def _on_globe(
+        self, crs: CRS, geod: Geod, radius: float, row: float, col: float
+    ) -> tuple[Array, float]:
+        lon, lat = to_degrees(crs, *self.grid.to_map(np.array([col]), np.array([row])))
+        curve = geod.b / (1 - geod.es * math.sin(math.radians(lat[0])) ** 2)
+        area = math.pi * (2 * curve * math.sin(radius / curve / 2)) ** 2
+        centre, drawn = (np.repeat(lon, len(_TURNS)), np.repeat(lat, len(_TURNS))), radius
+        while True:
+            lons, lats, _ = geod.fwd(*centre, np.degrees(_TURNS), np.full(len(_TURNS), drawn))
+            cols, rows = self.grid.to_cells(*from_degrees(crs, lons, lats))
+            points = np.array(self.grid.to_map(col + shortest(cols - col, self.grid.period), rows))
+            # Edges are straight on the map, and so bow outwards on the ground beside a pole.
+            if radius * np.tan(np.radians(abs(lats).max())) < geod.a / 8:
+                return points.T, area
+            steps = np.roll(points, -1, axis=1) - points
+            between = (to_degrees(crs, *(points + share * steps)) for share in _ALONG_EDGES)
+            excess = max(geod.inv(*centre, *own)[2].max() for own in between) - radius
+            if excess <= 0:
+                return points.T, area
+            drawn -= 1.5 * excess + radius * 1e-6
 
     def pick(self, region: Region) -> list[Site]:
         window, (top, gap, side, area) = region.window, self._selection
