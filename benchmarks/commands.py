@@ -114,6 +114,13 @@ def main() -> None:
                 ["--angle=any"],
                 5,
             ),
+            (
+                "Flanders: `rectangle --angle any --top 100 --spacing 20km`",
+                "corine_2018_flanders",
+                "12..22",
+                ["--angle=any", "--top=100", "--spacing=20km"],
+                0,
+            ),
         ):
             with_options(job, ["rectangle", folder / f"{name}.tif", "--where", rule], options, most)
         fit = ["fit", folder / "corine_2018_flanders.tif", "--where=12..22", "--size=1000x500m"]

@@ -47,6 +47,12 @@ def _range(angle: float | None) -> tuple[float, float]:
     return (math.pi / 4, math.pi / 4) if angle is None else (math.radians(angle), 0.0)
 
 
+def _outlines(shapes: Array) -> Array:
+    """As segments, of polygons without holes."""
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    return np.asarray(np.hstack([points[:-1], points[1:]])[owners[:-1] == owners[1:]])
+
+
 class _Taken:
     """Outlines of the ground that sites and their spacing take."""
 
@@ -73,10 +79,7 @@ class _Taken:
         )
         if shapely.intersects_xy(near, *centre).any():
             return None
-        points, owners = shapely.get_coordinates(near, return_index=True)
-        return np.concatenate(
-            [edges, np.hstack([points[:-1], points[1:]])[owners[:-1] == owners[1:]]]
-        )
+        return np.concatenate([edges, _outlines(near)])
 
 
 class OpenGround:
@@ -84,6 +87,7 @@ class OpenGround:
         extent = plane.window
         self.plane, self._threads, self.cell = plane, threads, min(plane.cell)
         self._bitmap, self._spacing, self._taken = bitmap, spacing, _Taken()
+        self._extent = shapely.polygons(plane.around(extent))
         self._corner = np.array([bitmap.window.col, bitmap.window.row])
         self._pad = 4 * plane.error + 1e-5 * self.cell  # So that rounding crosses no edge.
         metric, rows = plane.recipe.metric, slice(extent.row, extent.bottom + 1)
@@ -137,11 +141,16 @@ class OpenGround:
         if area <= floor:
             return None, bound
         grow(segments, self._pad, box)
+        # On a globe, a side can slip past all the edges in sight. `settled` then stops it.
+        box[:4] = np.minimum(box[:4], self.across)
         return Spot(area, centre, box), area
 
     def _in_sight(self, seeds: Array) -> tuple[Array, Array, Array]:
         """On the plane: the edges that the seeds see, where each one's end, and the seeds."""
         edges, ends = edges_in_sight(self._bitmap.packed, self._bitmap.window.cols, seeds)
+        if self.plane.error:
+            pieces = self.plane.pieces(edges)
+            edges, ends = shortened(edges, pieces), np.r_[0, pieces.cumsum()][ends]
         points = self.plane.from_cells(np.vstack([edges.reshape(-1, 2), seeds]), self._corner)
         return points[: -len(seeds)].reshape(-1, 4), ends, points[-len(seeds) :]
 
@@ -175,7 +184,8 @@ class OpenGround:
         window = window_around(self.plane.on_grid(fence[None])).grown(1, 1)
         window = window.clipped(self._bitmap.window)
         edges = boundary(map(self._bitmap.read, window.strips()), window)
-        edges = shortened(edges, np.hypot(*(edges[:, 2:] - edges[:, :2]).T) / 8)
+        lengths = np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
+        edges = shortened(edges, np.maximum(lengths / 8, self.plane.pieces(edges)))
         edges = self.plane.from_cells(edges.reshape(-1, 2)).reshape(-1, 4)
         near = shapely.buffer(shapely.polygons(fence), 9 * max(self._largest), quad_segs=2)
         edges = np.vstack(
@@ -192,8 +202,10 @@ class OpenGround:
             chords = math.ceil(math.pi / 4 / math.acos(self._spacing / radius)) + 1
             shapes = shapely.buffer(shapes, radius, quad_segs=chords)
         self._taken.add(shapes)
-        # With the cells wholly under them cleared, fewer seeds see far.
-        rings = self.plane.on_grid(corners)
+        # With the cells wholly under them cleared, no seeds are sown there, and fewer see far.
+        if self._spacing and self.plane.error:  # Far enough out, the plane leaves the globe.
+            shapes = shapely.intersection(shapes, self._extent)
+        rings = self.plane.sides_on_grid(_outlines(shapes))
         for strip in window_around(rings).clipped(self._bitmap.window).strips():
             under = wholly_inside(strip, rings, self.plane.error / self.cell)
             self._bitmap.write(strip, self._bitmap.read(strip) & ~under)

@@ -95,6 +95,11 @@ class Plane:
             col -= np.round((col - self.window.col - self.window.cols / 2) / period) * period
         return np.column_stack([col, row])
 
+    def pieces(self, edges: Array) -> Array:
+        """Into how many each edge on the grid must be cut, to bend by no more than `error`."""
+        lengths = np.hypot(*((edges[:, 2:] - edges[:, :2]) * self.cell).T)
+        return np.asarray(np.ceil(lengths / self.straight).clip(1), np.int64)
+
     def length(self, amount: Amount | None, power: int = 1) -> float:
         """An option in the plane's unit."""
         return self.recipe.measure(amount, int(self._origin[1]), power)
@@ -106,7 +111,9 @@ class Plane:
 
     def on_grid(self, corners: Array) -> Array:
         """The sides of (site, corner, 2) rectangles, as segments in columns and rows."""
-        sides = sides_of(corners)
+        return self.sides_on_grid(sides_of(corners))
+
+    def sides_on_grid(self, sides: Array) -> Array:
         sides = shortened(sides, np.hypot(*(sides[:, 2:] - sides[:, :2]).T) / self.straight)
         return self.to_cells(sides.reshape(-1, 2)).reshape(-1, 4)
 
@@ -127,10 +134,8 @@ class Plane:
         row, col, bottom, right = window.row, window.col, window.bottom, window.right
         corners = np.array([(col, row), (right, row), (right, bottom), (col, bottom)], float)
         if self._convert:
-            metric = self.recipe.metric
-            width = window.cols * metric.widths[row : bottom + 1].max()
-            lengths = np.array([width, metric.ys[bottom] - metric.ys[row]] * 2)
-            sides = shortened(sides_of(corners[None]), lengths / self.straight)
+            sides = sides_of(corners[None])
+            sides = shortened(sides, self.pieces(sides))
             box = shapely.oriented_envelope(shapely.multipoints(self.from_cells(sides[:, :2])))
             corners = shapely.get_coordinates(box)[:4]
             corners -= self.error * inwards(corners[None])[0]
@@ -174,8 +179,7 @@ class Patch:
     def edges(self) -> Array:
         edges = boundary(self._region.strips(), self._region.window)
         if self.plane.error:
-            lengths = np.hypot(*(edges[:, 2:] - edges[:, :2]).T) * max(self.plane.cell)
-            edges = shortened(edges, lengths / self.plane.straight)
+            edges = shortened(edges, self.plane.pieces(edges))
         return self.plane.from_cells(edges.reshape(-1, 2)).reshape(-1, 4)
 
     @cached_property

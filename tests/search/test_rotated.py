@@ -250,3 +250,16 @@ def test_a_large_site_along_a_polar_grid_leaves_room_for_the_next():
     first, second = bg.largest_rectangles(mask, angle="any", top=2).geometry
     assert second.bounds[3] <= 75.75 + 1e-6
     assert first.bounds[1] >= 76 - 1e-6
+
+
+@may_warn(FEW_SITES)
+@settings(max_examples=15)
+@given(seeds, st.sampled_from([0.5, 2]))
+def test_sites_stay_inside_where_long_edges_bend(seed, width):
+    a, transform = blobs(np.random.default_rng(seed), 15, 36), Affine(width, 0, 0, 0, -0.25, 80.5)
+    sites = bg.largest_rectangles(
+        mask_of(a, 0, transform, 4326), angle="any", top=3, spacing="100km"
+    )
+    land = shapely.union_all(cell_polygons(transform, a.shape)[a == 1])
+    assert len(sites)
+    assert sites.within(land.buffer(1e-7)).all()
