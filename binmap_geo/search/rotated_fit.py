@@ -27,7 +27,7 @@ from binmap_geo.search.shapes.shape import Site
 from binmap_geo.units import Amount
 
 Size = tuple[float, float]
-_GRAIN = 0.25  # Cells. Half the spare room that is promised, so that tighter fits are found too.
+_GRAIN = 0.125  # Cells. Well under the spare room that is promised, so tighter fits are found too.
 _SWEPT_CELLS = 1 << 18  # On a region up to this size, rows of placements are tried at many angles.
 _BATCH = 1024
 _NONE = np.empty((0, 4, 2))

@@ -263,3 +263,8 @@ def test_sites_stay_inside_where_long_edges_bend(seed, width):
     land = shapely.union_all(cell_polygons(transform, a.shape)[a == 1])
     assert len(sites)
     assert sites.within(land.buffer(1e-7)).all()
+
+
+def test_flanders_takes_as_many_footprints_as_a_sweep_of_angles_does(real):
+    mask = bg.read_mask(real / "real/corine_2018_flanders.tif", where="12..22")
+    assert len(bg.fit_footprints(mask, size="1000x500m", angle="any")) >= 19_335
