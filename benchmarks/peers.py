@@ -124,8 +124,10 @@ def against_the_paper() -> None:
 
 
 def main() -> None:
-    for compiles_at_first in (largestinteriorrectangle.lir, core.max_perimeter_rectangle):
-        compiles_at_first(np.ones((3, 3), bool))
+    # These compile for so long that `timed` would not call them again.
+    largestinteriorrectangle.lir(np.ones((3, 3), bool))
+    for ours in (core.nesting_levels, core.largest_rectangle, core.max_perimeter_rectangle):
+        ours(inputs.patchy(1500)[:100])
     heading("Job", "Input", "Ours", "Peer", "Faster by (target)")
     for name, a in masks(SIZE, SIZE):
         against_opencv(name, a)
