@@ -56,7 +56,7 @@ class Recipe:
         return self.grid.in_cells if self.cells or not self.grid.ground else self.grid.ground
 
     @property
-    def in_order(self) -> bool:
+    def reads_once(self) -> bool:
         """Whether each block is used in one go. Regridding and other bands come back to it."""
         cell = self.grid.transform.column_vectors[:2], self.grid.crs
         return all(

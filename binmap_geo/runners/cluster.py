@@ -48,7 +48,7 @@ def _checked(recipe: Recipe, version: str) -> Recipe:
 
 
 def _read(recipe: Recipe, settings: Settings, job: Job[T]) -> tuple[T, Tally]:
-    limit_cache(recipe.fields, recipe.in_order)
+    limit_cache(recipe.fields, recipe.reads_once)
     try:
         return do_job(recipe, settings, job)
     except NotARaster as error:

@@ -99,7 +99,7 @@ class Runner:
     def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
         if len(self.strips) > self._readers:
             return_freed_memory()
-        with small_cache(self.recipe.fields, self.recipe.in_order):
+        with small_cache(self.recipe.fields, self.recipe.reads_once):
             for result, tally in in_order(
                 partial(do_job, self.recipe, self.settings), jobs, self._readers
             ):

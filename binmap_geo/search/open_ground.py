@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +88,6 @@ class OpenGround:
         extent = plane.window
         self.plane, self._threads, self.cell = plane, threads, min(plane.cell)
         self._bitmap, self._spacing, self._taken = bitmap, spacing, _Taken()
-        self._extent = shapely.polygons(plane.around(extent))
         self._corner = np.array([bitmap.window.col, bitmap.window.row])
         self._pad = 4 * plane.error + 1e-5 * self.cell  # So that rounding crosses no edge.
         metric, rows = plane.recipe.metric, slice(extent.row, extent.bottom + 1)
@@ -96,6 +96,10 @@ class OpenGround:
         self.across = (
             math.hypot(*np.multiply(self._largest, (extent.cols, extent.rows))) / self._skew
         )
+
+    @cached_property
+    def _extent(self) -> shapely.Polygon:
+        return shapely.Polygon(self.plane.around(self.plane.window))
 
     def _lattices(self, length: float, breadth: float) -> Iterator[tuple[Array, Array]]:
         """Columns and rows of points, one of which lies in any rectangle of that size."""

@@ -33,6 +33,12 @@ def gaps(a, b, long, short, angle):
     return np.hypot(step.real / long, step.imag / short)
 
 
+def metres_apart(sites):
+    """Of each pair, on the ellipsoid."""
+    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
+    return pyproj.Geod(ellps="WGS84").inv(*first, *second)[2]
+
+
 def least_gap(sites, spacing):
     xy = shapely.get_coordinates(sites.geometry)
     return (gaps(xy, xy, *spacing) + 9 * np.eye(len(xy))).min(initial=9)
@@ -78,16 +84,14 @@ def test_with_a_score_the_best_come_first(tmp_path, a, seed, spacing, least):
 )
 def test_spacing_holds_on_the_ellipsoid_and_across_the_seam(transform):
     sites = bg.place_points(mask_of(np.ones((20, 40)), 0, transform, 4326), spacing="200km")
-    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
-    assert 199e3 < pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() < 210e3
+    assert 199e3 < metres_apart(sites).min() < 210e3
 
 
 @pytest.mark.parametrize("top", [90, -60])
 def test_spacing_holds_within_the_cells_at_a_pole(top):
     mask = mask_of(np.ones((2, 36)), 0, Affine(10, 0, 0, 0, -15, top), 4326)
     sites = bg.place_points(mask, spacing="700km")
-    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
-    assert pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min() > 699e3
+    assert metres_apart(sites).min() > 699e3
 
 
 @pytest.mark.parametrize("scored", [False, True])
@@ -99,8 +103,7 @@ def test_an_ellipse_that_reaches_over_a_pole(top, rows, angle, scored):
     sites = bg.place_points(
         mask_of(a, 0, transform, 4326), spacing="490x200km", angle=angle, **score
     )
-    first, second = (sites[["x", "y"]].to_numpy()[own].T for own in np.triu_indices(len(sites), 1))
-    assert pyproj.Geod(ellps="WGS84").inv(*first, *second)[2].min(initial=np.inf) > 199e3
+    assert metres_apart(sites).min(initial=np.inf) > 199e3
 
 
 @pytest.mark.parametrize(

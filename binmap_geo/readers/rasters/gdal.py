@@ -42,21 +42,21 @@ from binmap_geo.readers.rasters.legends import read_legend, style_names
 from binmap_geo.readers.rasters.mosaics import Tiles
 from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
 
-_CACHE, _IN_ORDER_CACHE = 48 << 20, 16 << 20  # Bytes.
+_CACHE, _ONCE_CACHE = 48 << 20, 16 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
 
 
-def limit_cache(bands: Sequence[Field], in_order: bool = False) -> None:
+def limit_cache(bands: Sequence[Field], reads_once: bool = False) -> None:
     """GDAL's default of 5% of memory would be filled with blocks that are not read again."""
     blocks = sum(band.block_bytes * band.bands for band in bands)
-    set_gdal_config("GDAL_CACHEMAX", blocks + (_IN_ORDER_CACHE if in_order else _CACHE))
+    set_gdal_config("GDAL_CACHEMAX", blocks + (_ONCE_CACHE if reads_once else _CACHE))
 
 
 @contextmanager
-def small_cache(bands: Sequence[Field], in_order: bool = False) -> Iterator[None]:
+def small_cache(bands: Sequence[Field], reads_once: bool = False) -> Iterator[None]:
     """For one pass over the bands, which are closed after it."""
     before = get_gdal_config("GDAL_CACHEMAX")
-    limit_cache(bands, in_order)
+    limit_cache(bands, reads_once)
     try:
         yield
     finally:
