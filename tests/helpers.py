@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
@@ -98,6 +99,13 @@ def write_tif(path, a, transform=None, crs=UTM, **profile):
     ) as file:
         file.write(a)
     return path
+
+
+def stored_study(folder):
+    """A copy of what the second release stored, beside the sample data that it was made from."""
+    for source in (SAMPLES, ROOT / "tests/stored/format2"):
+        shutil.copytree(source, folder, dirs_exist_ok=True)
+    return folder
 
 
 def run(*arguments):

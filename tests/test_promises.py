@@ -10,9 +10,10 @@ import tempfile
 from pathlib import Path
 
 import geopandas
+import numpy as np
 import rasterio
 import shapely
-from helpers import LANDUSE, SAMPLES
+from helpers import LANDUSE, SAMPLES, may_warn, stored_study
 
 import binmap_geo as bg
 from binmap_geo.cli import binmap
@@ -102,6 +103,38 @@ def test_stored_rasters_open_and_can_be_replaced(tmp_path):
     assert (
         "Not suitable" in (tmp_path / "levels.qml").read_text()
     )  # The old style is known as ours.
+
+
+def test_a_stored_criteria_file_gives_the_stored_rasters(tmp_path):
+    folder = stored_study(tmp_path)
+    mask = bg.read_mask(folder / "study.toml")
+    assert "Farmland {by class}" in repr(mask)
+    bg.write_mask(mask, folder / "new_mask.tif")
+    bg.nesting_depth(mask, output=folder / "new_levels.tif")
+    for name in ("mask.tif", "levels.tif"):
+        with rasterio.open(folder / name) as stored, rasterio.open(folder / f"new_{name}") as new:
+            assert (stored.transform, stored.nodata) == (new.transform, new.nodata)
+            assert (stored.read() == new.read()).all()
+            assert np.ptp(stored.read()) > 0
+
+
+@may_warn("beyond the area searched")
+def test_stored_layers_of_a_study_open_and_take_another(tmp_path):
+    folder = stored_study(tmp_path)
+    mask, path, no2 = bg.read_mask(folder / "study.toml"), folder / "sites.gpkg", folder / "no2.tif"
+    bg.write_sites(bg.largest_squares(mask), path)
+    for name, now in (
+        ("suitable", written_land(mask)),
+        ("zones", bg.zone_shares(mask, folder / "parcels.gpkg")),
+        ("circles", bg.largest_circles(mask, top=2)),
+        ("points", bg.place_points(mask, spacing=600, score=no2)),
+        ("placements", bg.fit_footprints(mask, size="200x100m", score=no2, top=2)),
+    ):
+        stored = geopandas.read_file(path, layer=name)
+        assert list(stored) == list(now)
+        assert len(stored) == len(now) > 1
+        # A circle's centre is found to a fraction of a cell of 50 m.
+        assert stored.hausdorff_distance(now).max() < (2.5 if name == "circles" else 1e-6)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from helpers import LANDUSE, SAMPLES, run, write_tif
+from helpers import LANDUSE, SAMPLES, run, stored_study, write_tif
 from matplotlib.image import imread
 from rasterio.features import geometry_mask
 
@@ -212,6 +212,18 @@ def test_a_model_and_files_of_the_first_release_open(qgis, tmp_path, monkeypatch
     ).values()
     assert contents(path) == by_command(tmp_path, "rectangle", LAND, "--where=2", "--setback=30")
     styles = qgis("render", [stored / "mask.tif", f"{stored}/sites.gpkg|layername=squares"], LAND)
+    assert styles[0]["legend"] == ["Not suitable", "Suitable"]
+    assert [label[:2] for label in styles[1]["labels"]] == ["#1", "#2"]
+
+
+def test_a_model_and_files_of_the_second_release_open(qgis, tmp_path, monkeypatch):
+    monkeypatch.chdir(stored := stored_study(tmp_path / "stored"))
+    (path,) = qgis(
+        "run_model", stored / "chain.model3", {"second:sites": tmp_path / "a.gpkg"}
+    ).values()
+    assert run("mask", "study.toml", "--setback=30", "-o", "again.tif").exit_code == 0
+    assert contents(path) == by_command(tmp_path, "circle", "again.tif")
+    styles = qgis("render", [stored / "mask.tif", f"{stored}/sites.gpkg|layername=circles"], LAND)
     assert styles[0]["legend"] == ["Not suitable", "Suitable"]
     assert [label[:2] for label in styles[1]["labels"]] == ["#1", "#2"]
 
