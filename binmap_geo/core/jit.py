@@ -5,11 +5,15 @@ and `runs.py`. After editing one, delete `core/__pycache__`. `make test` sees to
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from llvmlite.ir import IRBuilder
+from numba.core import event, types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from binmap_geo.errors import log
@@ -31,6 +35,22 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel that runs for each cell, and so must cost no call."""
     return numba.njit(forceinline=True, error_model="numpy")(function)
+
+
+def _atomic_or(
+    typing_context: object, array: types.Array, index: types.Integer, value: types.Integer
+) -> tuple[Signature, Callable[..., None]]:
+    def generate(
+        context: BaseContext, builder: IRBuilder, signature: Signature, arguments: list[object]
+    ) -> None:
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        builder.atomic_rmw("or", builder.gep(start, [arguments[1]]), arguments[2], "monotonic")
+
+    return types.void(array, types.intp, array.dtype), generate
+
+
+# In a kernel, `array.flat[index] |= value`, which no other thread can interrupt.
+atomic_or = cast("Callable[[Array, int, np.uint8], None]", intrinsic(_atomic_or))
 
 
 class _CompileNotice(event.Listener):
