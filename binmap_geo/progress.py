@@ -1,6 +1,7 @@
 """Long loops report here, and the command line decides how that is shown."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
@@ -16,9 +17,22 @@ scratch_listener: ContextVar[Callable[[Path], None]] = ContextVar(
 )
 
 
-def track(items: Iterable[T], total: int, label: str) -> Iterator[T]:
-    report = listener.get()
+def track(items: Iterable[T], total: int, label: str, is_a_guess: bool = False) -> Iterator[T]:
+    """If `total` is a guess, the count stays short of it until the items end."""
+    report, done = listener.get(), 0
     for done, item in enumerate(items, 1):
         if report:
-            report(label, done, total)
+            report(label, done, max(total, done + 1) if is_a_guess else total)
         yield item
+    if report and is_a_guess and done:
+        report(label, done, done)
+
+
+@contextmanager
+def untracked() -> Iterator[None]:
+    """For loops within one that reports already."""
+    token = listener.set(None)
+    try:
+        yield
+    finally:
+        listener.reset(token)

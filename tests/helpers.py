@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 import binmap_geo as bg
 from binmap_geo.cli import binmap
 from binmap_geo.core import bands, cells
+from binmap_geo.readers.vectors import stores
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -64,6 +65,13 @@ def cut(rows, cols):
         patch.setattr(cells, "CALL_CELLS", rows * cols)
         patch.setattr(bands, "BAND_ROWS", rows)
         patch.setattr(bands, "_GAP", 8)
+        yield
+
+
+@contextmanager
+def batches_of(features):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stores, "BATCH", features)
         yield
 
 

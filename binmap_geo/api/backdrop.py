@@ -8,7 +8,7 @@ from itertools import cycle
 import numpy as np
 from affine import Affine
 
-from binmap_geo.core.cells import NODATA, SUITABLE, Window
+from binmap_geo.core.cells import BARRED, SUITABLE, Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
 from binmap_geo.geo.grid import Grid
@@ -38,13 +38,22 @@ class _Sampler:
     def step(self) -> int:
         return math.ceil(max(self.window.rows, self.window.cols) / _PIXELS)
 
-    def of(self, values: Array, strip: Window) -> Array:
-        part, step = strip.clipped(self.window), self.step
-        if not part.rows:
-            return np.empty((0, math.ceil(self.window.cols / step)), values.dtype)
-        return values[part.slices(strip)][
-            (self.window.row - part.row) % step :: step, ::step
-        ].copy()
+    def of(
+        self, values: Array, strip: Window, covered: Window | None = None, blank: float = 0
+    ) -> Array:
+        """The samples in a strip's rows. `values` may cover only part of it."""
+        covered, window = covered or strip, self.window
+        rows = np.arange(window.row, window.bottom, self.step)
+        rows, cols = (
+            rows[(rows >= strip.row) & (rows < strip.bottom)],
+            np.arange(window.col, window.right, self.step),
+        )
+        known_rows = (rows >= covered.row) & (rows < covered.bottom)
+        known_cols = (cols >= covered.col) & (cols < covered.right)
+        samples = np.full((len(rows), len(cols)), blank, values.dtype)
+        taken = np.ix_(rows[known_rows] - covered.row, cols[known_cols] - covered.col)
+        samples[np.ix_(known_rows, known_cols)] = values[taken]
+        return samples
 
     def cells(self, codes: Array, legend: Legend, scores: Array | None = None) -> Cells:
         transform = self.grid.part(self.window).transform @ Affine.scale(self.step)
@@ -66,7 +75,7 @@ def of_raster(raster: Raster, windows: Iterable[Window]) -> list[Cells]:
 
 def _codes(after_each_rule: list[Array]) -> Array:
     first = after_each_rule[0]
-    codes = np.where(first == NODATA, _BLANK, 1).astype(np.int16)
+    codes = np.where(first > SUITABLE, _BLANK, 1).astype(np.int16)
     for k, states in enumerate(after_each_rule):
         codes[codes == _KEPT] = k + 1
         codes[states == SUITABLE] = _KEPT
@@ -81,8 +90,8 @@ def _reason(rule: Rule) -> str:
 
 
 def _legend(recipe: Recipe, tally: Tally) -> Legend:
-    in_cells = bool(np.isnan(tally.counts[0, 1]))
-    left = tally.counts[:, 0 if in_cells else 1]
+    in_cells = recipe.grid.ground is None
+    left = tally.counts[1:, 0 if in_cells else 1]
     costs = -np.diff(left)
     costs[0] += costs[costs < 0].sum()  # Filled holes are given back to the first rule.
 
@@ -102,10 +111,14 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
 
     def sample(strip: Window) -> tuple[list[tuple[Array, Array]], Tally]:
         seen: list[list[Array]] = []
+
+        def watch(states: Array, covered: Window) -> None:
+            seen.append([own.of(states, strip, covered, BARRED) for own in samplers])
+
         with gdal_settings(settings):
-            _, tally = recipe.read(
-                strip, lambda states: seen.append([own.of(states, strip) for own in samplers])
-            )
+            states, tally = recipe.read(strip, watch)
+            if not seen:  # None of the study area lies in this strip.
+                watch(states, strip)
             values = scores.read(strip) if scores else None
         codes = (_codes(list(own)) for own in zip(*seen, strict=True))
         return [
@@ -113,6 +126,7 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
             for sampler, own in zip(samplers, codes, strict=True)
         ], tally
 
+    recipe.read_layers()
     with small_cache([*recipe.fields, *([scores.field] if scores else [])]):
         strips, tallies = zip(*in_order(sample, recipe.strips(), thread_count(None)), strict=True)
     legend, panels = _legend(recipe, sum(tallies, Tally())), []
@@ -126,4 +140,6 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
             )
         else:
             panels.append(sampler.cells(codes, legend))
+    if recipe.study:
+        return [cells._replace(blank="Outside the study area, or no data") for cells in panels]
     return panels

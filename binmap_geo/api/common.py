@@ -17,7 +17,7 @@ from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, Several, Sized, Zoned
 from binmap_geo.readers.names import RASTER, is_name, parse_name
 from binmap_geo.readers.rasters.datasets import raster_files
-from binmap_geo.readers.vectors.layers import layer_files
+from binmap_geo.readers.vectors.layers import files_behind
 from binmap_geo.results import MAX_FEATURES, Answer, Origin, Split, plain_options
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.regions import Region, Regions, patch_regions, read_zones, zone_regions
@@ -46,7 +46,7 @@ def input_files(given: Options) -> list[str]:
         value = getattr(given, option.keyword)
         is_word = isinstance(value, str) and value.lower() in option.choices
         if option.kind in ("points", "polygons") and not is_word:
-            files += layer_files(value)
+            files += files_behind(value)
         elif option.kind == "score" and is_name(value):
             files += raster_files([parse_name(value, RASTER).file])
     return files

@@ -46,7 +46,7 @@ class Depth:
         return self._features and self._origin.record_in(self._features.to_frame())
 
     def _raster(self) -> Raster:
-        return Levels(Runner(self._recipe), self._eight).raster()
+        return Levels(Runner(self._recipe.for_rasters()), self._eight).raster()
 
     def to_array(self) -> Array:
         """Every cell's level in memory, with 0 where there is no data."""
@@ -95,6 +95,7 @@ def nesting_depth(given: Nesting) -> Answer[Depth]:
             features, nesting = component_features(found, recipe, least), found.nesting
             del found  # Its runs are most of our memory.
         if path or not features:
+            runner = runner.for_rasters() if path else runner
             levels = Levels(runner, eight)
             nesting = levels.nesting
         if path:

@@ -29,8 +29,11 @@ def _marked(states: Array, strip: Window, covered: Array) -> tuple[Window, Array
 
 
 def _coverage_raster(runner: Runner, covered: Bitmap) -> Raster:
+    runner = runner.for_rasters()
     strips = runner.each(_marked, map(covered.read, runner.strips), label="Mapping")
-    return Raster("coverage", runner.recipe.grid, covered.window, np.dtype("uint8"), NODATA, strips)
+    return Raster(
+        "coverage", runner.recipe.grid, runner.recipe.window, np.dtype("uint8"), NODATA, strips
+    )
 
 
 @public(Fit)

@@ -104,6 +104,7 @@ def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
         if zones:
             table = zone_table(runner, zones)
         if path and suffix in _RASTERS:
+            runner = runner.for_rasters()
             write_raster(mask_raster(runner), path, origin, runner.threads)
         elif path and table is not None and suffix == ".csv":
             write_table(table.drop(columns="geometry"), path)

@@ -18,7 +18,7 @@ from binmap_geo.search.scored import Ranking
 
 
 def scores_on(recipe: Recipe, source: RasterLike) -> Scores:
-    working = Working(recipe.grid, recipe.window)
+    working = Working(recipe.grid, recipe.extent, recipe.window)
     inputs = Inputs(recipe.name, working, recipe.cells, recipe.fallback, False)
     field = open_band(source, None, recipe.fallback)
     return Scores(field, inputs.on_grid(field, "valid"))

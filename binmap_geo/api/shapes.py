@@ -69,7 +69,8 @@ def largest_squares(given: Squares) -> Sites:
             shape = square if in_cells else SquareOnGround(recipe, selection)
             sites = _of_pattern(question, runner, shape, given.pattern)
         if path:
-            write_raster(maps.square_map(runner, given.pattern), path, sites.origin, runner.threads)
+            raster = maps.square_map(runner.for_rasters(), given.pattern)
+            write_raster(raster, path, sites.origin, runner.threads)
     return cropped(sites)
 
 
@@ -98,7 +99,7 @@ def largest_diamonds(given: Diamonds) -> Sites:
     with running(question.recipe, given.threads, given.scheduler) as runner:
         sites = _of_pattern(question, runner, shape, given.pattern)
         if path:
-            write_raster(maps.diamond_map(runner), path, sites.origin, runner.threads)
+            write_raster(maps.diamond_map(runner.for_rasters()), path, sites.origin, runner.threads)
     return sites
 
 

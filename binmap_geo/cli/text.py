@@ -46,7 +46,9 @@ def summary(report: Report | PointsReport) -> list[str]:
     for before, after in pairwise(report.rules):
         change = None if after.area_m2 is None else abs(after.area_m2 - (before.area_m2 or 0))
         verb = "adds" if after.kind == "fill holes" else "removes"
-        rows.append([after.label, verb, *land_cells(abs(after.cells - before.cells), change)])
+        if after.kind != "data" or after.cells < before.cells:
+            label = f"no data in {report.source}" if after.kind == "data" else after.label
+            rows.append([label, verb, *land_cells(abs(after.cells - before.cells), change)])
     share = (last.area_m2 or last.cells) / (first.area_m2 or first.cells or 1)
     rows.append(["suitable", f"{share:.1%}", *land_cells(last.cells, last.area_m2)])
     return [report.source, *(f"  {line}" for line in table(rows, left=(0,)))]

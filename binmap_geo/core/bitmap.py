@@ -26,8 +26,14 @@ class Bitmap:
         )
 
     def read(self, part: Window) -> Array:
+        """Cells beyond the bitmap's window are 0."""
         if part == self.window:
             return np.unpackbits(self.packed, axis=1, count=part.cols)
+        if (known := part.clipped(self.window)) != part and part.rows and part.cols:
+            cells = np.zeros((part.rows, part.cols), np.uint8)
+            if known.rows:
+                cells[known.slices(part)] = self.read(known)
+            return cells
         packed, cols = self._bytes(part)
         return np.ascontiguousarray(np.unpackbits(packed, axis=1, count=cols.stop)[:, cols])
 

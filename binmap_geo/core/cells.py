@@ -68,11 +68,35 @@ class Window(NamedTuple):
             for top in range(self.row, self.bottom, rows)
         ]
 
+    def halves(self) -> list["Window"]:
+        """Cut across its longer side."""
+        if self.rows >= self.cols:
+            return self.strips(-(-self.rows // 2))
+        left = self._replace(cols=self.cols // 2)
+        return [left, self._replace(col=left.right, cols=self.cols - left.cols)]
+
+    def joined(self, other: "Window") -> "Window":
+        """The box round both. One without cells does not count."""
+        if not (self.rows and other.rows):
+            return self if self.rows else other
+        row, col = min(self.row, other.row), min(self.col, other.col)
+        bottom, right = max(self.bottom, other.bottom), max(self.right, other.right)
+        return Window(row, col, bottom - row, right - col)
+
     def tiles(self, rows: int, cols: int) -> Iterator["Window"]:
         """The tiles that this window meets, of a tiling that starts at (0, 0)."""
         for top in range(self.row // rows * rows, self.bottom, rows):
             for left in range(self.col // cols * cols, self.right, cols):
                 yield Window(top, left, rows, cols)
+
+
+def box_of(marked: Array, window: Window) -> Window:
+    """The box round the cells that are not 0, in an array that covers `window`."""
+    rows, cols = (np.flatnonzero(marked.max(axis=axis, initial=0)).tolist() for axis in (1, 0))
+    if not rows:
+        return window._replace(rows=0, cols=0)
+    box = Window(rows[0], cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1)
+    return box.moved(window.row, window.col)
 
 
 class Found(NamedTuple):
@@ -120,7 +144,8 @@ def counter_type(rows: int) -> type[np.unsignedinteger]:
 
 @kernel
 def count_states(states: Array, left: int, right: int) -> Array:
-    """For each row, how many cells in these columns are suitable and how many have data."""
+    """(2, rows): how many cells in these columns are suitable, and how many have data and are not
+    barred."""
     counts = np.empty((2, states.shape[0]), np.int64)
     for i in range(states.shape[0]):
         suitable = known = 0
@@ -130,7 +155,7 @@ def count_states(states: Array, left: int, right: int) -> Array:
             ones = data = np.uint16(0)
             for j in range(stretch.size):
                 ones = np.uint16(ones + np.uint16(stretch[j] == SUITABLE))
-                data = np.uint16(data + np.uint16(stretch[j] != NODATA))
+                data = np.uint16(data + np.uint16(stretch[j] <= SUITABLE))
             suitable += wide(ones)
             known += wide(data)
         counts[0, i], counts[1, i] = suitable, known

@@ -1,4 +1,4 @@
-"""Which cells a set of line segments encloses, crosses or comes near.
+"""Which cells a set of line segments encloses or crosses.
 
 A rasterizer answers by cell centres or by a touch test of its own. Our promise needs the
 exact relation between a segment and a whole cell. Segments are rows of (x0, y0, x1, y1), where
@@ -62,8 +62,12 @@ def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
 
 
 @kernel
-def _mark_crossed(out: Array, top: int, left: int, segments: Array, pad: float, value: int) -> None:
+def _mark_crossed(
+    out: Array, top: int, left: int, segments: Array, errors: Array, value: int
+) -> None:
+    """Give `value` to the cells that a segment crosses, if it may lie its error off."""
     for k in range(len(segments)):
+        pad = errors[k] or -ON_EDGE
         x0, y0 = segments[k, 0] - left, segments[k, 1] - top
         x1, y1 = segments[k, 2] - left, segments[k, 3] - top
         low, high = max(min(y0, y1) - pad, 0.0), min(max(y0, y1) + pad, len(out))
@@ -73,17 +77,18 @@ def _mark_crossed(out: Array, top: int, left: int, segments: Array, pad: float, 
                 _mark(out, i, a - pad, b + pad, value)
 
 
-def _by_rings(window: Window, rings: Array, error: float, on_boundary: int) -> Array:
+def _by_rings(window: Window, rings: Array, error: float | Array, on_boundary: int) -> Array:
+    errors = error if isinstance(error, np.ndarray) else np.full(len(rings), float(error))
     out = np.zeros((window.rows, window.cols), np.uint8)
     for strip in window.strips():
         part = out[strip.slices(window)[0]]
         mark_enclosed(part, strip.row, strip.col, rings)
-        _mark_crossed(part, strip.row, strip.col, rings, error or -ON_EDGE, on_boundary)
+        _mark_crossed(part, strip.row, strip.col, rings, errors, on_boundary)
     return out
 
 
-def wholly_inside(window: Window, rings: Array, error: float = 0.0) -> Array:
-    """The cells inside rings that may lie up to `error` cells from their true place."""
+def wholly_inside(window: Window, rings: Array, error: float | Array = 0.0) -> Array:
+    """The cells inside rings that may lie up to `error` cells off: one number, or one a segment."""
     return _by_rings(window, rings, error, 0)
 
 
@@ -95,37 +100,3 @@ def window_around(segments: Array) -> Window:
     left, top = map(math.floor, segments[:, :2].min(axis=0))
     right, bottom = map(math.ceil, segments[:, :2].max(axis=0))
     return Window(top, left, bottom - top, right - left)
-
-
-@kernel
-def mark_near(out: Array, top: int, left: int, segments: Array, ys: Array, widths: Array) -> None:
-    """Set the cells within a distance of a segment.
-
-    Here y is a distance like those in `ys`. Two more columns hold the cell width at the segment,
-    and that distance. The ground near a segment is a disc at each end and the band between them.
-    """
-    m = len(out)
-    for k in range(len(segments)):
-        y0, y1, distance = segments[k, 1], segments[k, 3], segments[k, 5]
-        low, high = min(y0, y1) - distance, max(y0, y1) + distance
-        if high <= ys[top] or low >= ys[top + m]:
-            continue
-        i = max(np.searchsorted(ys[top : top + m], low) - 1, 0)
-        while i < m and ys[top + i] < high:
-            upper, lower = ys[top + i], ys[top + i + 1]
-            width = math.sqrt(widths[top + i] * segments[k, 4])
-            x0, x1 = (segments[k, 0] - left) * width, (segments[k, 2] - left) * width
-            a, b = np.inf, -np.inf
-            for x, y in ((x0, y0), (x1, y1)):
-                gap = max(upper - y, y - lower, 0.0)
-                if gap < distance:
-                    half = math.sqrt(distance**2 - gap**2)
-                    a, b = min(a, x - half), max(b, x + half)
-            length = math.hypot(x1 - x0, y1 - y0)
-            if length > 0:
-                for side in (distance / length, -distance / length):
-                    dx, dy = (y1 - y0) * side, (x0 - x1) * side
-                    c, d = within_band(x0 + dx, y0 + dy, x1 + dx, y1 + dy, upper, lower)
-                    a, b = min(a, c), max(b, d)
-            _mark(out, i, a / width, b / width, 1)
-            i += 1

@@ -10,7 +10,9 @@ from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.geo.crs import same_crs
 from binmap_geo.geo.grid import Bounds, Grid, full_turn, horizontal, transformer, x_period
-from binmap_geo.geo.layer import Layer
+from binmap_geo.geo.shapes import Shapes
+
+_MARGIN = 0.02  # Of a box's longer side. It covers the bends between the points that are tried.
 
 
 def _unbroken(points: Array) -> bool:
@@ -45,30 +47,47 @@ def box_around(box: Bounds, source: CRS, target: CRS) -> Bounds | None:
     return there[0].min(), there[1].min(), there[0].max(), there[1].max()
 
 
-def near_grid(layer: Layer, grid: Grid, reach: Window) -> Array:
-    """The shapes cut to a box round `reach`. Far ones may have no place in the working CRS."""
-    box: Bounds | None = grid.bounds(reach)
-    if box and layer.crs and grid.crs and not same_crs(layer.crs, grid.crs):
-        box = box_around(box, grid.crs, layer.crs)
+def boxes_around(crs: CRS | None, grid: Grid, window: Window) -> Array | None:
+    """(n, 4) boxes in a layer's CRS that hold a window: one for each way to write its longitudes.
+
+    None if no box is sure to.
+    """
+    box: Bounds | None = grid.bounds(window)
+    if box and crs and grid.crs and not same_crs(crs, grid.crs):
+        box = box_around(box, grid.crs, crs)
     if box is None:
-        return layer.shapes
+        return None
     west, south, east, north = box
-    turn, margin = x_period(layer.crs), max(east - west, north - south) / 50
-    if turn and east - west + 2 * margin >= turn:
-        west, east, turn = -2 * turn, 2 * turn, 0
-    near = shapely.union_all(
-        [
-            shapely.box(
-                west - margin + shift, south - margin, east + margin + shift, north + margin
-            )
-            for shift in {-turn, 0, turn}
-        ]
+    period, margin = x_period(crs), max(east - west, north - south) * _MARGIN
+    if period and east - west + 2 * margin >= period:
+        west, east, period = -2 * period, 2 * period, 0
+    grown = np.array([west - margin, south - margin, east + margin, north + margin])
+    return np.asarray(grown + np.outer(sorted({-period, 0, period}), [1, 0, 1, 0]))
+
+
+def meeting(boxes: Array, areas: Array | None) -> Array:
+    """Which of the (n, 4) boxes meet any of a few others. None stands for everywhere."""
+    west, south, east, north = boxes.T
+    if areas is None:
+        return np.asarray(west <= east)
+    return np.any(
+        [(west <= e) & (east >= w) & (south <= n) & (north >= s) for w, s, e, n in areas], axis=0
     )
-    shapely.prepare(near)
-    shapes = layer.shapes.copy()
-    crossing = ~shapely.contains_properly(near, shapes)
-    shapes[crossing] = shapely.intersection(shapes[crossing], near)
-    return shapes
+
+
+def clipped(shapes: Shapes, areas: Array) -> Shapes:
+    """Cut to a few boxes, since far shapes may have no place in the working CRS."""
+    west, south, east, north = (boxes := shapes.paths.boxes).T
+    inside = np.any(
+        [(west > w) & (east < e) & (south > s) & (north < n) for w, s, e, n in areas], axis=0
+    )
+    if inside.all():
+        return shapes
+    near = meeting(boxes, areas)
+    crossing = np.flatnonzero(near & ~inside)
+    frame = shapely.union_all(shapely.box(*areas.T))
+    cut = Shapes.of(shapely.intersection(shapes[crossing].to_shapely(), frame))
+    return Shapes(shapes.data, shapes.spans * near[:, None]).replaced(crossing, cut)
 
 
 def _centre(working: CRS, which: str, turn: float) -> float:

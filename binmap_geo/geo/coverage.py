@@ -10,11 +10,14 @@ _LEAST_FEATURES = 100  # With fewer, the gaps among them say nothing.
 _TILES = 10
 
 
-def covered_area(segments: Array, features: int, window: Window) -> shapely.Geometry | None:
-    """In columns and rows, if the layer fills that area well and leaves part of the window."""
-    if features < _LEAST_FEATURES:
+def covered_area(places: Array, features: int, window: Window) -> shapely.Geometry | None:
+    """In columns and rows, if the layer fills that area well and leaves part of the window.
+
+    `places` is a sample of its points: (n, 2) columns and rows.
+    """
+    points = places[np.isfinite(places).all(axis=1)]
+    if min(features, len(points)) < _LEAST_FEATURES:
         return None
-    points = segments[:: len(segments) // 200_000 + 1, :2]
     low, tile = points.min(axis=0), np.ptp(points, axis=0) / _TILES
     if not tile.all():
         return None

@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, warn
+from binmap_geo.geo.shapes import Shapes, repaired
 
 
 class Layer(NamedTuple):
@@ -28,30 +29,32 @@ def single_parts(shapes: Array) -> tuple[Array, Array]:
     return shapes[present], owners[present]
 
 
-def repaired(layer: Layer) -> Layer:
-    (broken,) = np.nonzero(shapely.get_dimensions(layer.shapes) == 2)
-    broken = broken[~shapely.is_valid(layer.shapes[broken])]
-    if not len(broken):
-        return layer
-    warn(f"{layer.name}: repaired {len(broken):,} invalid polygon(s), such as self-crossing ones.")
-    shapes = layer.shapes.copy()
-    # The default method would turn ground that two parts share into a hole.
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-    return layer._replace(shapes=shapes)
+def warn_of_repairs(name: str, count: int) -> None:
+    if count:
+        warn(f"{name}: repaired {count:,} invalid polygon(s), such as self-crossing ones.")
+
+
+def check_has_polygons(name: str, option: str, polygons: int, others: int) -> None:
+    if not polygons:
+        raise DataError(f"{option} needs polygons, and {name} has none.")
+    if others:
+        warn(f"{name}: {others:,} point(s) or line(s) have no inside, so add no ground.")
 
 
 def polygons_only(layer: Layer, option: str) -> Layer:
     """The layer, repaired, after checking that it can have an inside."""
-    dimensions = shapely.get_dimensions(layer.shapes[~shapely.is_empty(layer.shapes)])
-    if not (dimensions == 2).any():
-        raise DataError(f"{option} needs polygons, and {layer.name} has none.")
-    if others := np.isin(dimensions, (0, 1)).sum():
-        warn(f"{layer.name}: {others:,} point(s) or line(s) have no inside, so add no ground.")
-    return repaired(layer)
+    shapes = Shapes.of(layer.shapes)
+    dimensions = shapes.dimensions
+    polygons, others = int((dimensions == 2).sum()), int(np.isin(dimensions, (0, 1)).sum())
+    check_has_polygons(layer.name, option, polygons, others)
+    shapes, broken = repaired(shapes)
+    warn_of_repairs(layer.name, len(broken))
+    geometries = layer.shapes.copy()
+    geometries[broken] = shapes[broken].to_shapely()
+    return layer._replace(shapes=geometries)
 
 
-def merged(layer: Layer) -> Layer:
+def merged(geometries: Array) -> Array:
     """One shape for all the polygons, so that borders between them cut no cell."""
-    parts, _ = single_parts(layer.shapes)
-    whole = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
-    return layer._replace(shapes=np.array([whole]), attributes=None)
+    parts, _ = single_parts(geometries)
+    return np.array([shapely.union_all(parts[shapely.get_dimensions(parts) == 2])])

@@ -122,6 +122,7 @@ class Scale:
         if not self.distorts:
             return np.full(len(points), measure(Window(0, 0, 1, 1)))
         side = self._side
-        tiles, index = np.unique(points // side, axis=0, return_inverse=True)
-        windows = [Window(int(i) * side, int(j) * side, side, side) for j, i in tiles]
+        # As complex numbers, pairs sort ten times as fast as rows do.
+        tiles, index = np.unique((points // side) @ [1, 1j], return_inverse=True)
+        windows = [Window(int(t.imag) * side, int(t.real) * side, side, side) for t in tiles]
         return np.array([measure(window.grown(side, side)) for window in windows])[index.ravel()]

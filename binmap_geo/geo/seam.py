@@ -10,6 +10,7 @@ import shapely
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
+from binmap_geo.geo.shapes import Shapes
 
 _SAME = 1e-9  # Of a turn: longitudes this close are on one meridian.
 
@@ -17,6 +18,12 @@ _SAME = 1e-9  # Of a turn: longitudes this close are on one meridian.
 def shortest(steps: Array, period: float) -> Array:
     """Differences in longitude, taken the short way round."""
     return np.asarray(steps - np.round(steps / period) * period) if period else steps
+
+
+def unwrapped(columns: Array, path: Array, period: float) -> Array:
+    """Points moved by whole turns, so that each path runs on from its first without a jump."""
+    turns = np.cumsum(np.round(np.diff(columns, prepend=columns[:1]) / period))
+    return np.asarray(columns - (turns - turns[np.searchsorted(path, path)]) * period)
 
 
 def with_other_turns(spans: Array, period: float, cols: int) -> Array:
@@ -45,17 +52,19 @@ def together(shapes: Array, period: float) -> Array:
     return shapes
 
 
-def noded_at_seam(shapes: Array, period: float) -> tuple[Array, Array]:
+def noded_at_seam(shapes: Shapes, period: float) -> tuple[Shapes, Array]:
     """Shapes whose two sides of the seam have the same vertices, and which those shapes are."""
-    west, _, east, _ = shapely.bounds(shapes).T
+    west, _, east, _ = shapes.paths.boxes.T
     parted = (abs(east - west - period) <= period * _SAME) & (period > 0)
-    shapes = shapes.copy()
-    for k in np.flatnonzero(parted):
-        x, y = shapely.get_coordinates(shapes[k]).T
-        on_seam = np.unique(y[np.minimum(x - west[k], east[k] - x) <= period * _SAME])
-        nodes = np.column_stack([np.repeat([west[k], east[k]], len(on_seam)), np.tile(on_seam, 2)])
-        shapes[k] = shapely.snap(shapes[k], shapely.multipoints(nodes), period * _SAME)
-    return shapes, parted
+    if not parted.any():
+        return shapes, parted
+    geometries = shapes[parted].to_shapely()
+    for k, (left, right) in enumerate(zip(west[parted], east[parted], strict=True)):
+        x, y = shapely.get_coordinates(geometries[k]).T
+        on_seam = np.unique(y[np.minimum(x - left, right - x) <= period * _SAME])
+        nodes = np.column_stack([np.repeat([left, right], len(on_seam)), np.tile(on_seam, 2)])
+        geometries[k] = shapely.snap(geometries[k], shapely.multipoints(nodes), period * _SAME)
+    return shapes.replaced(np.flatnonzero(parted), Shapes.of(geometries)), parted
 
 
 def closed_up(segments: Array, owners: Array) -> tuple[Array, Array]:

@@ -4,18 +4,54 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from pyproj import CRS
 
 from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.wkb import OPEN, SHELL, Paths
 from binmap_geo.geo import seam
 from binmap_geo.geo.grid import Grid, transformer, x_period
 
 
-def signed_areas(points: Array, path: Array, count: int) -> Array:
-    x, y = (points - points[:1]).T
-    return np.bincount(path[1:], np.diff(x) * (y[1:] + y[:-1]) * (np.diff(path) == 0), count)
+@kernel
+def signed_areas(points: Array, starts: Array) -> Array:
+    """(paths,): twice the area of each ring among (n, 2) points, positive if it runs clockwise."""
+    areas = np.zeros(len(starts) - 1)
+    for path in range(len(areas)):
+        base = points[starts[path], 1]  # From here, so that small rings lose no precision.
+        for k in range(starts[path], starts[path + 1] - 1):
+            heights = points[k, 1] - base + (points[k + 1, 1] - base)
+            areas[path] += (points[k + 1, 0] - points[k, 0]) * heights
+    return areas
+
+
+@kernel
+def _windings(segments: Array, polygon: Array, count: int, x: float, y: float) -> Array:
+    """(count,): how often each polygon winds round a point. `segments` is (n, 4), and `polygon`
+    is (n,): that of each segment, or -1."""
+    windings = np.zeros(count, np.int64)
+    for k in range(len(segments)):
+        x0, y0, x1, y1 = segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3]
+        if polygon[k] >= 0 and (x0 <= x) != (x1 <= x) and y0 + (y1 - y0) * (x - x0) / (x1 - x0) < y:
+            windings[polygon[k]] += 1 if x1 > x0 else -1
+    return windings
+
+
+def _holding(paths: Paths, polygon: Array, probes: "Probes") -> Array:
+    """(probes, polygons): how often each polygon holds each probe, in the layer's own CRS."""
+    counts = np.zeros((len(probes.own), polygon.max() + 1), np.int64)
+    west, south, east, north = paths.boxes.T
+    for held, (x, y) in zip(counts, probes.own, strict=True):
+        for place in {x + turn * probes.period for turn in range(-2, 3)}:
+            around = (west <= place) & (east >= place) & (south <= y) & (north >= y)
+            for path in (
+                np.flatnonzero(around[paths.owners] & (polygon >= 0)) if around.any() else ()
+            ):
+                ring = paths.points[paths.starts[path] : paths.starts[path + 1]]
+                edges = np.hstack([ring[:-1], ring[1:]])
+                if _windings(edges, np.zeros(len(edges), np.int64), 1, place, y)[0]:
+                    held[polygon[path]] += paths.roles[path]
+    return counts
 
 
 class Probes(NamedTuple):
@@ -49,24 +85,23 @@ def find_probes(crs: CRS, grid: Grid, reach: Window) -> Probes | None:
 
 
 def missing_frames(
-    segments: Array, path: Array, roles: Array, polygons: Array, probes: Probes, reach: Window
+    segments: Array, path: Array, paths: Paths, probes: Probes, reach: Window
 ) -> Iterator[tuple[Array, int]]:
     """Rings round all the grid, each with the path of the shell that it is for.
 
     A polygon that holds the point which a projection sends to infinity comes out inside out. Its
     winding is then one short everywhere, which the probes show.
     """
-    (x0, y0, x1, y1), ring = segments.T, roles[path] != 0
-    polygon, short = (np.cumsum(roles == 1) - 1)[path], []
-    for (col, row), (x, y) in zip(probes.cells, probes.own, strict=True):
-        (k,) = np.nonzero(ring & ((x0 <= col) != (x1 <= col)))
-        k = k[y0[k] + (y1[k] - y0[k]) * (col - x0[k]) / (x1[k] - x0[k]) < row]
-        winding = np.bincount(polygon[k], np.sign(x1[k] - x0[k]), len(polygons))
-        places = {x + turn * probes.period for turn in range(-2, 3)}
-        short.append(sum(shapely.contains_xy(polygons, at, y) for at in places) - winding)
+    shells = np.flatnonzero(paths.roles == SHELL)
+    polygon = np.where(paths.roles == OPEN, -1, np.cumsum(paths.roles == SHELL) - 1)
+    of_segments = polygon[path]
+    windings = [_windings(segments, of_segments, len(shells), *cell) for cell in probes.cells]
+    short = _holding(paths, polygon, probes) - windings
+    if not short.any():
+        return
     top, left, rows, cols = reach.grown(2, 2)
     corners = np.add([(0, 0), (cols, 0), (cols, rows), (0, rows), (0, 0)], (left, top))
-    missing, shells = np.median(short, axis=0).astype(int), np.flatnonzero(roles == 1)
+    missing = np.median(short, axis=0).astype(int)
     for shell, count in zip(shells[missing != 0], missing[missing != 0], strict=True):
         way = corners[:: np.sign(count)].astype(float)
         yield from [(np.hstack([way[:-1], way[1:]]), int(shell))] * abs(count)

@@ -12,24 +12,51 @@ from pyproj import CRS
 
 from binmap_geo import units
 from binmap_geo.core.cells import Window
+from binmap_geo.core.segments import window_around
 from binmap_geo.errors import DataError, OptionError, log
-from binmap_geo.geo.crs import local_crs, same_crs
+from binmap_geo.geo.clipping import box_around
+from binmap_geo.geo.crs import check_both_or_neither, local_crs, same_crs
 from binmap_geo.geo.grid import Bounds, Grid, crs_name, full_turn, metres_per_unit, transformer
 from binmap_geo.geo.layer import Layer
 
 MAX_CELLS = 10**13  # In a raster's own grid.
 MAX_NEW_CELLS = 2 * 10**10  # In a grid made by --res, where a slip of the finger is likelier.
 MAX_SIDE = 10**7
+_BEND = 0.002  # Of a reprojected box's side: how far it may bulge between the points tried.
 _SLACK = 1e-6  # Cells. Bounds this close to a cell's edge are on it.
+
+
+class TooLarge(DataError):
+    """No working grid can be made for all of the first input."""
+
+
+class Place(NamedTuple):
+    crs: CRS | None
+    box: Bounds | None  # None if there is nothing there.
 
 
 class Working(NamedTuple):
     grid: Grid
-    window: Window
+    extent: Window  # What a mask's shape, and the rasters that are written, cover.
+    window: Window  # The part to search: the box round the study area, or else all the extent.
     turned_by: int = 0  # The raster's column at which a global grid now starts.
-    bounds_polygon: Layer | None = (
-        None  # The bounds, where they do not follow the rows and columns.
-    )
+    bounds_polygon: Layer | None = None  # The bounds, if they do not follow the rows and columns.
+
+    def narrowed(self, study: Place) -> "Working":
+        """With a rim of cells round the study area, so that no patch comes to touch the edge."""
+        grid, box = self.grid, study.box
+        if box and study.crs and grid.crs and not same_crs(study.crs, grid.crs):
+            box = box_around(box, study.crs, grid.crs)
+            if box is None:
+                return self
+        window = Window(0, 0, 0, 0)
+        if box:
+            around = window_around(np.column_stack(grid.corners_of(box)))
+            rim = 2 + round(max(around.rows, around.cols) * _BEND)
+            for turns in range(-2, 3):
+                moved = around.grown(rim, rim).moved(0, round(turns * grid.period))
+                window = window.joined(moved.clipped(self.extent))
+        return self._replace(window=window if window.rows else self.extent._replace(rows=1, cols=1))
 
 
 def _degrees(res: units.Quantity | None) -> float | None:
@@ -64,7 +91,7 @@ def _box_in(box: Bounds, own: CRS | None, crs: CRS | None, name: str) -> Bounds:
         west, east = min(west, x.min()), max(east, x.max())
         south, north = min(south, y.min()), max(north, y.max())
     if not np.isfinite([west, south, east, north]).all():
-        raise DataError(f"{name} reaches beyond {crs_name(crs)}. Choose an area with --bounds.")
+        raise TooLarge(f"{name} reaches beyond {crs_name(crs)}. Choose an area with --bounds.")
     return west, south, east, north
 
 
@@ -108,11 +135,11 @@ def _covering(box: Bounds, cell: tuple[float, float], crs: CRS | None, said: str
     return Grid(Affine(cell[0], 0, box[0], 0, -cell[1], box[3]), int(rows), int(cols), crs)
 
 
-def _absurd(said: str, rows: float, cols: float, limit: int) -> DataError:
-    return DataError(
+def _absurd(said: str, rows: float, cols: float, limit: int) -> TooLarge:
+    return TooLarge(
         f"{said} makes a grid of {rows:,.0f} × {cols:,.0f} cells; the limit is {limit:,} cells "
         f"and {MAX_SIDE:,} a side. Give a larger --res (a bare number is metres; for degrees "
-        "write 0.01deg), or a smaller area with --bounds."
+        "write 0.01deg), or a smaller area with --within or --bounds."
     )
 
 
@@ -134,7 +161,7 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
             f"--bounds holds no whole cell of {name}, which spans "
             f"{' '.join(f'{edge:.10g}' for edge in grid.bounds())} in {crs_name(grid.crs)}."
         )
-    return Working(grid, window, shift)
+    return Working(grid, window, window, shift)
 
 
 def _polygon_box(layer: Layer, own: Bounds, crs: CRS | None) -> Bounds:
@@ -158,20 +185,34 @@ def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> Bounds:
     return box
 
 
+def _round_study(study: Place, crs: CRS | None, bounds: Bounds | None) -> Bounds:
+    """The box round a study area, as far as that lies within any bounds."""
+    check_both_or_neither("--within", study.crs, crs, "the first input")
+    if study.box:
+        box = np.reshape(_box_in(study.box, study.crs, crs, "--within"), (2, 2))
+        box += np.outer([-1, 1], np.ptp(box, axis=0) * _BEND)
+        (west, south), (east, north) = box.clip(bounds[:2], bounds[2:]) if bounds else box
+        if west < east and south < north:
+            return west, south, east, north
+    raise DataError("--within holds no ground to search. Check where it lies, and its CRS.")
+
+
 def working_grid(
     name: str,
     first: Grid | Layer,
     crs: CRS | None,
     res: units.Quantity | None,
     bounds: Sequence[float] | None,
+    study: Place | None = None,
 ) -> Working:
-    """`bounds` is in `crs`, or else the input's."""
+    """`bounds` is in `crs`, or else the input's. With a `study` area, the grid covers only that."""
     raster = first if isinstance(first, Grid) else None
     own: Bounds = first.bounds() if isinstance(first, Grid) else shapely.total_bounds(first.shapes)
     given_in = crs or first.crs
     given = None if bounds is None else _checked_bounds(bounds, given_in)
-    target = _target_crs(name, first.crs, given or own, crs, res)
-    box = given and _box_in(given, given_in, target, "--bounds")
+    wanted = _round_study(study, given_in, given) if study else given
+    target = _target_crs(name, first.crs, wanted or own, crs, res)
+    box = wanted and _box_in(wanted, given_in, target, "--bounds")
     said = name if res is None else f"--res {res}"
     if raster and same_crs(target, raster.crs):
         grid = (
@@ -179,14 +220,14 @@ def working_grid(
             if res is None
             else _covering(own, _cell(res, target, box or own, raster), target, said)
         )
-        working = _cropped(grid, box, name) if box else Working(grid, grid.whole)
+        working = _cropped(grid, box, name) if box else Working(grid, grid.whole, grid.whole)
     else:
         if isinstance(first, Layer):
             area = box or _polygon_box(first, own, target)
         else:
             area = box or _box_in(own, first.crs, target, name)
         grid = _covering(area, _cell(res, target, area, raster), target, said)
-        working = Working(grid, grid.whole)
+        working = Working(grid, grid.whole, grid.whole)
     _, _, rows, cols = working.window
     limit = MAX_CELLS if grid is raster else MAX_NEW_CELLS
     if rows * cols > limit or max(grid.rows, cols) > MAX_SIDE:

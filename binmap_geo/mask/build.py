@@ -1,23 +1,28 @@
 """From criteria to a recipe."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
+from typing import TypeVar
 
-from binmap_geo.errors import BinmapError, DataError, OptionError, warn
+from binmap_geo.errors import BinmapError, DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import x_period
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.seam import together
-from binmap_geo.geo.working import working_grid
+from binmap_geo.geo.working import TooLarge, Working, working_grid
 from binmap_geo.mask.criteria_file import Named, is_criteria_file, listed, read_criteria
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.inside import Inside
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Rule
+from binmap_geo.mask.rules import within
 from binmap_geo.mask.rules.where import Where
-from binmap_geo.mask.rules.within import Inside
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
@@ -25,7 +30,10 @@ from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.sources import layer_instead, open_band
 from binmap_geo.readers.vectors.layers import read_layer
+from binmap_geo.readers.vectors.streams import Stream
 from binmap_geo.results import plain_options
+
+AnyRule = TypeVar("AnyRule", bound=Rule)
 
 _FAR = 80_000  # Cells round the grid on which polygons in place of a raster are exact.
 _INPUT_KINDS = ("raster_rule", "layer_distance", "polygons")
@@ -48,16 +56,47 @@ def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
     return layer._replace(shapes=together(layer.shapes, x_period(layer.crs)))
 
 
-def _built(option: Option, item: object, inputs: Inputs) -> list[Rule]:
-    build = import_module(f"binmap_geo.mask.rules.{option.rule}").build
-    if not isinstance(item, Named):
-        return list(build(item, inputs))
+@contextmanager
+def _at(item: object) -> Iterator[object]:
+    """An option's value. Errors about it say where a criteria file gives it."""
     try:
-        rules: list[Rule] = build(item.value, inputs)
+        yield item.value if isinstance(item, Named) else item
     except BinmapError as error:
+        if not isinstance(item, Named):
+            raise
         raise type(error)(f"{item.place}: {error}") from error
-    rules[-1].label = item.name or rules[-1].label
-    return rules
+
+
+def _labelled(rule: AnyRule, item: object) -> AnyRule:
+    rule.label = (isinstance(item, Named) and item.name) or rule.label
+    return rule
+
+
+def _built(option: Option, item: object, inputs: Inputs) -> list[Rule]:
+    with _at(item) as value:
+        rules = import_module(f"binmap_geo.mask.rules.{option.rule}").build(value, inputs)
+    return [*rules[:-1], *(_labelled(rule, item) for rule in rules[-1:])]
+
+
+def _working(
+    given: Criteria, first: Field | Layer, fallback: Fallback
+) -> tuple[Working, within.Area | None]:
+    """The working grid, and the study area that it follows."""
+    crs = parse_crs(given.crs, "--crs")
+    ground = first if isinstance(first, Layer) else first.grid
+    make = partial(working_grid, first.name, ground, crs, given.res, given.bounds)
+    if given.within is None:
+        return make(), None
+    working = None
+    with suppress(TooLarge):
+        working = make()
+    with _at(given.within) as value:
+        area = within.open_area(value, fallback, working.grid.crs if working else crs or ground.crs)
+        place = within.place_of(area, working)
+    if working is None:
+        working = make(place)
+        log.info(f"All of {first.name} would be too large a grid, so it covers only {area.name}.")
+    return working.narrowed(place), area
 
 
 def _rules(given: Criteria, inputs: Inputs) -> list[Rule]:
@@ -85,13 +124,7 @@ def build_recipe(given: Criteria) -> Recipe:
 def _recipe(given: Criteria, name: str | None) -> Recipe:
     fallback = Fallback(parse_crs(given.src_crs, "--src-crs"))
     first = _first_input(given, fallback)
-    working = working_grid(
-        first.name,
-        first if isinstance(first, Layer) else first.grid,
-        parse_crs(given.crs, "--crs"),
-        given.res,
-        given.bounds,
-    )
+    working, area = _working(given, first, fallback)
     grid = working.grid
     if grid.crs is None and not given.cells:
         warn(
@@ -110,7 +143,9 @@ def _recipe(given: Criteria, name: str | None) -> Recipe:
         inputs.scale.warn_if_off()
     if isinstance(first, Layer):
         margin = _FAR if given.setback or given.fill_holes else 1
-        inputs.first = Inside(first, grid, grid.on_earth(grid.whole.grown(margin, margin)))
+        inputs.first = Inside(
+            Stream.of(first), grid, grid.on_earth(grid.whole.grown(margin, margin))
+        )
         start = Where("inside the polygons", None)
         check_datum(first.name, first.crs, grid, working.window)
         inputs.files += first.files
@@ -119,18 +154,25 @@ def _recipe(given: Criteria, name: str | None) -> Recipe:
         inputs.first, start = inputs.on_grid(first, where), Where(f"--where {where}", first)
     start.label = name or start.label
     rules = start, *_rules(given, inputs)
+    study = None
+    if area is not None:
+        with _at(given.within):
+            study = _labelled(within.build(area, inputs), given.within)
     return Recipe(
         name=first.name,
         grid=grid,
+        extent=working.extent,
         window=working.window,
         reach=inputs.reach,
         turned_by=working.turned_by,
         scale=inputs.scale,
         cells=inputs.cells,
         source=inputs.first,
+        study=study,
         rules=rules,
         fallback=fallback,
         fields=tuple(inputs.fields),
+        layers=tuple(inputs.layers),
         files=tuple(inputs.files),
         options=plain_options(given.given()),
     )

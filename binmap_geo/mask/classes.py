@@ -2,24 +2,33 @@
 
 import os
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.cells import SUITABLE, Window
+from binmap_geo.core.cells import SUITABLE, Window, box_of
 from binmap_geo.core.components import Components, part_of
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, log, warn
+from binmap_geo.geo.crs import Fallback
+from binmap_geo.geo.grid import Bounds
 from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.tracing import outlines
-from binmap_geo.mask.distances import Clearance, Distance, NearShapes
+from binmap_geo.geo.working import Working
+from binmap_geo.mask.distances import Clearance, Distance
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.near_shapes import NearShapes
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Source
+from binmap_geo.mask.threshold import Threshold
 from binmap_geo.readers.archives import RASTERS
 from binmap_geo.readers.files import extension
 from binmap_geo.readers.names import is_name, take_suffix
 from binmap_geo.readers.rasters.datasets import NotARaster
+from binmap_geo.readers.rasters.field import Field
+from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.rasters.sources import open_band
+from binmap_geo.readers.vectors.streams import Stream
 
 # Past these, an outline takes too long, and distances are measured between working cells.
 _MOST_CELLS, _MOST_RUNS = 1 << 28, 1 << 20
@@ -46,20 +55,14 @@ class _NearCells:
         return np.asarray(self.clearance.kept(clear, around, window) ^ 1)
 
 
-class Classes:
-    def __init__(self, source: object, inputs: Inputs, must_overlap: bool = True) -> None:
-        raster, where = (
-            take_suffix(os.fspath(source), "where") if is_name(source) else (source, None)
-        )
-        try:
-            self.field = open_band(raster, None, inputs.fallback)
-        except NotARaster as error:
-            raise DataError(f"{error} In a vector layer, choose with |subset=.") from error
-        self.name = self.field.name + (f"|where={where}" if where else "")
-        self.passing = inputs.on_grid(self.field, where or "not 0", must_overlap)
+class Choice(NamedTuple):
+    """A raster, and the rule that picks its cells."""
+
+    field: Field
+    where: str | None
 
     @staticmethod
-    def named_by(source: object) -> bool:
+    def is_named_by(source: object) -> bool:
         if not is_name(source):
             return hasattr(source, "read_masks") or hasattr(source, "dims")
         text = os.fspath(source)
@@ -67,6 +70,41 @@ class Classes:
         return take_suffix(text, "where")[1] is not None or (
             kind != ".vrt" and kind in RASTERS[0].split()
         )
+
+    @classmethod
+    def of(cls, source: object, fallback: Fallback) -> "Choice":
+        raster, where = (
+            take_suffix(os.fspath(source), "where") if is_name(source) else (source, None)
+        )
+        try:
+            return cls(open_band(raster, None, fallback), where)
+        except NotARaster as error:
+            raise DataError(f"{error} In a vector layer, choose with |subset=.") from error
+
+    @property
+    def name(self) -> str:
+        return self.field.name + (f"|where={self.where}" if self.where else "")
+
+    @property
+    def rule(self) -> str:
+        return self.where or "not 0"
+
+    def extent(self, working: Working | None) -> Bounds | None:
+        """The box round the cells that pass, of those that lie under a working window."""
+        field, found = self.field, Window(0, 0, 0, 0)
+        passing, window = Threshold(field, field.passing(self.rule)), field.grid.whole
+        if working and (field.grid.crs is None) == (working.grid.crs is None):
+            window = Regridded(passing, field.grid, working.grid).under(working.window)
+        with small_cache([field]):
+            for chunk in field.chunks(window) if window.rows else ():
+                found = found.joined(box_of(passing.states(chunk, set()) == SUITABLE, chunk))
+        return field.grid.bounds(found) if found.rows else None
+
+
+class Classes:
+    def __init__(self, choice: Choice, inputs: Inputs, must_overlap: bool = True) -> None:
+        self.field, self.name = choice.field, choice.name
+        self.passing = inputs.on_grid(self.field, choice.rule, must_overlap)
 
     def _traced(self, reach: Window) -> Layer | None:
         """The area as polygons, unless it is too large for that."""
@@ -93,7 +131,8 @@ class Classes:
         if distance.amount.value and not self.passing.aligned:
             rows, cols = distance.halo(reach)
             if layer := self._traced(distance.grid.on_earth(reach.grown(rows + 1, cols + 1))):
-                return NearShapes(layer, distance, reach)
+                (near := NearShapes(Stream.of(layer), distance, reach)).read_here()
+                return near
             log.info(
                 f"{self.name} is large and on another grid, so distances are measured from the "
                 "working cells that it touches. That may cost one more cell all round."

@@ -13,7 +13,7 @@ from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.readers.files import is_local
 from binmap_geo.readers.names import LAYER, RASTER, is_name, take_suffix
-from binmap_geo.readers.vectors.tables import decodings
+from binmap_geo.readers.vectors.tables import decoded
 
 _CHOICES = tuple(dict.fromkeys([*RASTER.suffixes, *LAYER.suffixes]))
 _PATH = re.compile(r"""(?i)\b(raster|file|legend|within|avoid|near)(\s*=\s*)"([^"\n]*)\"""")
@@ -45,7 +45,7 @@ class _Reader:
         self._legends: dict[str, str] = {}  # By raster, so that each is named only once.
         try:
             with open(path, "rb") as file:
-                self._text = re.sub(r"\r\n?", "\n", next(decodings(file.read())))
+                self._text = re.sub(r"\r\n?", "\n", decoded(file.read()))
             # Text pasted from a web page brings no-break spaces, which TOML allows only in quotes.
             self._text = re.sub(_SPACES, lambda found: found[1] or " ", self._text)
             self.table = tomllib.loads(_PATH.sub(_literal, self._text))

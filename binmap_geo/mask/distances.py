@@ -1,4 +1,4 @@
-"""Which cells lie within a distance of shapes, or of other cells."""
+"""Distances to keep or to stay within, and the cells that lie so far from other cells."""
 
 from dataclasses import replace
 
@@ -7,11 +7,9 @@ import numpy as np
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
-from binmap_geo.core.segments import ON_EDGE, mark_enclosed, mark_near
+from binmap_geo.core.segments import ON_EDGE
 from binmap_geo.core.spacing import set_back
 from binmap_geo.errors import DataError
-from binmap_geo.geo.layer import Layer
-from binmap_geo.geo.outlines import outline, shortened
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.units import Amount
 
@@ -28,18 +26,21 @@ class Distance:
     def on_map(self, window: Window) -> float:
         return self.scale.widened(self.amount, window)
 
+    def greatest_on_map(self, window: Window) -> float:
+        return max(0.0, *(self.on_map(tile) for _, tile in self.scale.tiles(window)))
+
     def halo(self, window: Window) -> tuple[int, int]:
-        most = max(self.on_map(tile) for _, tile in self.scale.tiles(window))
-        return self.grid.reach(self.grid.metric_for(self.amount), max(most, 0), window)
+        metric = self.grid.metric_for(self.amount)
+        return self.grid.reach(metric, self.greatest_on_map(window), window)
 
     def metric(self, window: Window) -> Metric:
         """For the rows of a window, which may leave the grid."""
         return self.grid.part(window).metric_for(self.amount)
 
     def segment_widths(self, widths: Array, rows: Array, metric: Metric, most: float) -> Array:
-        return metric.safe_widths(widths.min(axis=1), most)
+        return metric.safe_widths(np.minimum(*widths.T), most)
 
-    def with_error(self, distances: Array, error: float, cell: float) -> Array:
+    def with_error(self, distances: Array, error: Array, cell: float) -> Array:
         # Exactly the distance away is far enough, but touching is not.
         return np.asarray(np.maximum(distances * (1 - TOLERANCE), ON_EDGE * cell) + error * cell)
 
@@ -66,44 +67,10 @@ class Nearness(Distance):
 
     def segment_widths(self, widths: Array, rows: Array, metric: Metric, most: float) -> Array:
         nearest = np.clip(rows, 0, len(metric.widths) - 1).astype(int)
-        return np.asarray(np.maximum(widths, metric.widths[nearest]).max(axis=1))
+        return np.asarray(np.maximum(*np.maximum(widths, metric.widths[nearest]).T))
 
-    def with_error(self, distances: Array, error: float, cell: float) -> Array:
-        return np.maximum(distances - error * cell, 0)
-
-
-class NearShapes:
-    """A source whose cells are 1 inside shapes or within the distance of them."""
-
-    def __init__(self, layer: Layer, distance: Distance, reach: Window) -> None:
-        self._top, metric, scale = reach.row, distance.metric(reach), distance.scale
-        rows, cols = distance.halo(reach)
-        self.outline = shapes = outline(layer, distance.grid, reach.grown(rows + 1, cols + 1))
-        # Cell width and scale must be nearly the same all along a segment.
-        across, down = abs(shapes.segments[:, 2:] - shapes.segments[:, :2]).T
-        pieces = np.maximum(across, down) / scale.side if metric.uniform else down
-        segments = shortened(shapes.segments, pieces) if (pieces > 1).any() else shapes.segments
-        own_rows = segments[:, 1::2] - reach.row
-        ys, widths = distance.grid.part(reach).measure_rows(own_rows.ravel(), metric)
-        cell = max(metric.widths.max(), np.diff(metric.ys).max())
-        distances = scale.at(segments[:, :2], distance.on_map) / metric.skew
-        distances = distance.with_error(distances, shapes.error, cell)
-        most = distances.max(initial=0)
-        widths = distance.segment_widths(widths.reshape(-1, 2), own_rows, metric, most)
-        self._segments = np.column_stack(
-            [segments[:, 0], ys[::2], segments[:, 2], ys[1::2], widths, distances]
-        )
-        self._rows = metric.ys, metric.safe_widths(metric.row_widths, most)
-        self._rings = shapes.rings
-
-    def states(self, window: Window, notes: set[str]) -> Array:
-        near = np.zeros((window.rows, window.cols), np.uint8)
-        for strip in window.strips():
-            part = near[strip.slices(window)[0]]
-            if len(self._rings):
-                mark_enclosed(part, strip.row, strip.col, self._rings)
-            mark_near(part, strip.row - self._top, strip.col, self._segments, *self._rows)
-        return near
+    def with_error(self, distances: Array, error: Array, cell: float) -> Array:
+        return np.asarray(np.maximum(distances - error * cell, 0))
 
 
 class Clearance:

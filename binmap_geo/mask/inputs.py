@@ -1,21 +1,25 @@
 """Opening the inputs of a mask's rules."""
 
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from binmap_geo import units
 from binmap_geo.core.cells import Window
 from binmap_geo.errors import DataError, log
 from binmap_geo.geo.crs import Fallback, check_both_or_neither
 from binmap_geo.geo.datums import check_datum
-from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.scale import Scale
 from binmap_geo.geo.working import Working
+from binmap_geo.mask.layers import LayerSource
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Source
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.inputs import LayerLike, Quantity, ValueRule
 from binmap_geo.readers.rasters.field import Field
-from binmap_geo.readers.vectors.layers import read_layer
+from binmap_geo.readers.vectors.layers import open_layer
+from binmap_geo.readers.vectors.streams import Stream
+
+Layered = TypeVar("Layered", bound=LayerSource)
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Inputs:
     fallback: Fallback
     sees_beyond: bool  # Whether any rule can forbid ground off the grid.
     fields: list[Field] = field(default_factory=list)
+    layers: list[LayerSource] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -62,7 +67,7 @@ class Inputs:
         if (
             must_overlap
             and own.grid is not self.grid
-            and not regridded.overlaps(self.working.window)
+            and not regridded.overlaps(self.working.extent)
         ):
             raise DataError(
                 f"{own.name} does not overlap the area searched in {self.name}. Check "
@@ -70,9 +75,18 @@ class Inputs:
             )
         return regridded
 
-    def layer(self, source: LayerLike) -> Layer:
-        layer = read_layer(source, self.fallback, bare_crs=self.grid.crs)
+    def checked(self, layer: Stream) -> Stream:
         check_both_or_neither(layer.name, layer.crs, self.grid.crs, self.name)
         check_datum(layer.name, layer.crs, self.grid, self.working.window)
-        self.files += layer.files
+        self.files += layer.store.files
         return layer
+
+    def layer(self, source: LayerLike) -> Stream:
+        return self.checked(open_layer(source, self.fallback, bare_crs=self.grid.crs))
+
+    def add(self, source: Layered) -> Layered:
+        """A small layer is read now, so that what is wrong with it shows at once."""
+        if source.unread and source.unread.is_held:
+            source.read_here()
+        self.layers.append(source)
+        return source

@@ -20,11 +20,11 @@ class Mask:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._recipe.window.rows, self._recipe.window.cols
+        return self._recipe.extent.rows, self._recipe.extent.cols
 
     @property
     def transform(self) -> Affine:
-        return self._recipe.grid.part(self._recipe.window).transform
+        return self._recipe.grid.part(self._recipe.extent).transform
 
     @property
     def crs(self) -> CRS | None:
@@ -32,19 +32,25 @@ class Mask:
 
     def to_array(self) -> Array:
         """The whole mask in memory: True where a cell is suitable."""
-        recipe = self._recipe
+        recipe, suitable = self._recipe, np.zeros(self.shape, bool)
         try:
-            return np.concatenate([recipe.read(strip)[0] == SUITABLE for strip in recipe.strips()])
+            recipe.read_layers()
+            for strip in recipe.strips():
+                suitable[strip.slices(recipe.extent)] = recipe.read(strip)[0] == SUITABLE
         finally:
             recipe.close()
+        return suitable
+
+    def _labels(self) -> list[str]:
+        rules = [*filter(None, [self._recipe.study]), *self._recipe.rules]
+        return [rule.label for rule in rules if rule.kind != "no data"]
 
     def __repr__(self) -> str:
-        rules = "; ".join(rule.label for rule in self._recipe.rules)
+        rules = "; ".join(self._labels())
         return f"<Mask of {self._recipe.name}, {self.shape[0]}×{self.shape[1]} cells: {rules}>"
 
     def _repr_html_(self) -> str:
         recipe, (rows, cols) = self._recipe, self.shape
         head = f"Mask of {recipe.name}: {rows:,} × {cols:,} cells, in {crs_name(self.crs)}"
-        labels = (rule.label for rule in recipe.rules if rule.kind != "no data")
-        items = "".join(f"<li>{html.escape(label)}</li>" for label in labels)
+        items = "".join(f"<li>{html.escape(label)}</li>" for label in self._labels())
         return f"<p><b>{html.escape(head)}</b></p><ol>{items}</ol>"

@@ -161,7 +161,7 @@ class Regridded:
         bounds = self.own.whole.grown(1, 2 * self.own.turn + 1)
         under = Window(top, left, bottom - top, right - left).clipped(bounds)
         if under.rows * under.cols > _MOST_SOURCE_CELLS and max(part.rows, part.cols) > step:
-            for half in _halves(part):
+            for half in part.halves():
                 yield from self._split(half, lattice)
         elif under.rows:
             yield part, under, lattice
@@ -307,11 +307,3 @@ def _fitted(probes: Array, shape: tuple[int, int]) -> Array:
 def _samples(window: Window) -> list[Array]:
     along = np.linspace(1e-6, 1 - 1e-6, 41)
     return list(np.meshgrid(window.col + along * window.cols, window.row + along * window.rows))
-
-
-def _halves(part: Window) -> Iterator[Window]:
-    if part.rows >= part.cols:
-        yield from part.strips(-(-part.rows // 2))
-    else:
-        yield part._replace(cols=part.cols // 2)
-        yield Window(part.row, part.col + part.cols // 2, part.rows, part.cols - part.cols // 2)

@@ -81,9 +81,8 @@ class Criteria(Options):
     within: LayerLike | None = _land(
         "polygons",
         "Stay within",
-        "Keep only cells wholly inside these polygons.",
+        "The study area: only cells wholly inside these polygons are searched and counted.",
         "FILE",
-        rule="within",
     ).field()
     setback: Quantity | None = _land(
         "distance",

@@ -8,6 +8,7 @@ from binmap_geo.errors import DataError, OptionError
 from binmap_geo.options.inputs import LayerDistance, LayerLike, PathLike, Quantity
 from binmap_geo.readers import archives
 from binmap_geo.readers.files import extension, gdal_path, is_local
+from binmap_geo.readers.folders import matches
 from binmap_geo.redact import without_secrets
 
 
@@ -103,24 +104,35 @@ def _located(path: str) -> tuple[str, str]:
         return archives.in_zip(archive, inner[2].replace("\\", "/")) if inner[
             2
         ] else archive, archive
+    if path and is_local(path) and matches(path):
+        return os.path.abspath(path), os.path.abspath(path)
     if is_local(path):
-        raise DataError(f"{path or 'An empty name'} does not exist. Check the name and the folder.")
+        fault = "matches no file" if "*" in path else "does not exist"
+        raise DataError(f"{path or 'An empty name'} {fault}. Check the name and the folder.")
     named = re.fullmatch(r'\w{2,}:"?((?:\w:)?[^:"]+)"?(?::[^:]*)?', path)  # As in NETCDF:"a.nc":v.
     return path, os.path.abspath(named[1]) if named and "://" not in path else path
+
+
+def _short(path: str) -> str:
+    """A file's own name, and a pattern's folder too, since `*.tif` says little."""
+    folder, name = os.path.split(os.path.normpath(path))
+    is_pattern = not os.path.exists(path) and "*" in name
+    return f"{os.path.basename(folder)}/{name}" if is_pattern and folder else name
 
 
 def parse_name(source: PathLike, kind: Kind) -> Name:
     text = os.fspath(source)
     given, *suffixes = _parts(text)
     found, (path, file) = _suffixes(text, suffixes, kind), _located(given)
-    short = os.path.basename(os.path.normpath(given)) if is_local(given) else given
+    short = _short(given) if is_local(given) else given
     suffixes = [own for own in suffixes if not own.lower().startswith("legend=")]
     options, shown = found[""], without_secrets("|".join([short, *suffixes]))
-    if extension(path) == ".zip":
+    is_pattern = is_local(path) and not os.path.exists(path)
+    if extension(path) == ".zip" and not is_pattern:
         path, chose = archives.inside(path, shown, kind.in_archive, options.get("layername"))
         if chose:
             del options["layername"]
-    elif re.search(r"(?i)\.gz(\?|$)", path) and not path.startswith("/vsigzip/"):
+    elif re.search(r"(?i)\.gz(\?|$)", path) and not (is_pattern or path.startswith("/vsigzip/")):
         path = f"/vsigzip/{path}"
     return Name(path, options, shown, file, found["option"], found["credential"])
 

@@ -1,6 +1,7 @@
 """Passes over a mask on Dask. Workers read their own strips, and keep what they make of them."""
 
 import logging
+import os
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -50,7 +51,9 @@ def _checked(recipe: Recipe, version: str) -> Recipe:
 def _read(recipe: Recipe, settings: Settings, job: Job[T]) -> tuple[T, Tally]:
     limit_cache(recipe.fields, recipe.reads_once)
     try:
-        return do_job(recipe, settings, job)
+        found = recipe.read_layers_round(job[0][0].joined(job[0][-1]))
+        result, tally = do_job(recipe, settings, job)
+        return result, tally + found
     except NotARaster as error:
         message = f"A worker cannot see an input; all need the same path or URL. {error}"
     except DataError as error:
@@ -85,12 +88,27 @@ class _There(Generic[T]):
         raise DataError(f"The Dask cluster has had no workers for {idle} s. Start some.")
 
 
+def _sizes(files: list[str]) -> list[int | None]:
+    return [os.path.getsize(file) if os.path.isfile(file) else None for file in files]
+
+
+def _read_what_workers_lack(recipe: Recipe, client: "Client") -> None:
+    """A layer that a worker cannot see is read here, and the cells that it marks are sent."""
+    for layer in recipe.layers:
+        if layer.unread:
+            files = [file.split("|layername=")[0] for file in layer.unread.store.files]
+            seen = client.run(_sizes, files, on_error="return")
+            if any(sizes != _sizes(files) for sizes in seen.values()):
+                layer.read_here()
+
+
 class ClusterRunner(Runner):
     remote = True
 
     def __init__(self, recipe: Recipe, client: "Client") -> None:
         super().__init__(replace(recipe, max_strip_cells=_MAX_STRIP_CELLS))
         self._client = client
+        _read_what_workers_lack(recipe, client)
         threads = max(2, sum(client.nthreads().values()))
         self._tasks, self.blocks = TASKS_A_THREAD * threads, self.long_blocks(threads)
         self._recipe: _There[object] = _There(client, _Call(_checked, self.recipe, __version__))
@@ -107,6 +125,9 @@ class ClusterRunner(Runner):
             while len(ahead) > (self._tasks if job else 0):
                 held, counted = ahead.popleft()
                 yield held, counted.get()
+
+    def _for(self, recipe: Recipe) -> Runner:
+        return ClusterRunner(recipe, self._client)
 
     def map(
         self, work: Callable[..., T], held: Iterable[Held[object]], *extras: Iterable[object]

@@ -83,12 +83,20 @@ class Runner:
     remote = False
 
     def __init__(self, recipe: Recipe, threads: int | None = None) -> None:
-        self.recipe, self.threads = recipe, thread_count(threads)
+        self.recipe, self.threads, self._asked_threads = recipe, thread_count(threads), threads
         self.strips, self.settings = recipe.strips(), callers_settings()
         self.blocks = self.strips  # What one task covers. On a cluster it is several strips.
         room = max(2, _AHEAD_CELLS // max(strip.rows * strip.cols for strip in self.strips))
         self._readers = threads or min(self.threads, room)
         self.tally: Tally | None = None  # Known after one whole pass.
+
+    def for_rasters(self) -> "Runner":
+        """One whose strips cover all that a written raster does."""
+        recipe = self.recipe.for_rasters()
+        return self if recipe is self.recipe else self._for(recipe)
+
+    def _for(self, recipe: Recipe) -> "Runner":
+        return Runner(recipe, self._asked_threads)
 
     def long_blocks(self, threads: int) -> list[Window]:
         step = -(-len(self.strips) // (TASKS_A_THREAD * max(2, threads)))
@@ -97,6 +105,7 @@ class Runner:
         return [whole._replace(row=top, rows=bottom - top) for top, bottom in edges]
 
     def _start(self, jobs: Iterable[Job[T]]) -> Iterator[tuple[Held[T], Tally]]:
+        self.recipe.read_layers(self.threads)
         if len(self.strips) > self._readers:
             return_freed_memory()
         with small_cache(self.recipe.fields, self.recipe.reads_once):
@@ -113,6 +122,7 @@ class Runner:
             yield held
             del held
         self.tally = total
+        self.recipe.report_layers(total)
 
     def each(
         self,

@@ -40,8 +40,8 @@ def land_polygons(runner: Runner) -> Features:
 def _zone_sums(
     strips: Strips, block: Window, rings: Array, owners: Array, count: int, row_areas: Array
 ) -> Array:
-    """Each zone's suitable area in a block, and all its area there."""
-    sums, low, high = np.zeros((2, count)), rings[:, 1::2].min(axis=1), rings[:, 1::2].max(axis=1)
+    """Each zone's suitable area in a block."""
+    sums, low, high = np.zeros(count), rings[:, 1::2].min(axis=1), rings[:, 1::2].max(axis=1)
     for states, strip in strips:
         for part in strip.strips():
             own = (high > part.row) & (low < part.bottom)
@@ -50,9 +50,7 @@ def _zone_sums(
             totals = np.zeros((part.rows, part.cols + 1), np.int32)
             np.cumsum(suitable(states[part.slices(strip)]), axis=1, out=totals[:, 1:])
             moved = rings[own] - (part.col, part.row, part.col, part.row)
-            add_sums(totals, row_areas[part.row :], moved, owners[own], sums[0])
-            totals[:] = np.arange(part.cols + 1)
-            add_sums(totals, row_areas[part.row :], moved, owners[own], sums[1])
+            add_sums(totals, row_areas[part.row :], moved, owners[own], sums)
     return sums
 
 
@@ -84,12 +82,17 @@ def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
     """A cell counts by the part of it that lies in the zone. Ground not searched is unsuitable."""
     import geopandas
 
-    grid, window, count = runner.recipe.grid, runner.recipe.window, len(zones.shapes)
-    edges = outline(zones, grid, window.grown(1, 1))
-    rings, owners = edges.rings, edges.owners[edges.in_ring]
+    grid, window, count = runner.recipe.grid, runner.recipe.extent, len(zones.shapes)
+    rings, _, owners, _ = outline(zones, grid, window.grown(1, 1)).only_rings()
     row_areas = np.diff((grid.ground or grid.in_cells).areas)
     work = partial(_zone_sums, rings=rings, owners=owners, count=count, row_areas=row_areas)
-    land, searched = sum((block.get() for block in runner.hold(work)), np.zeros((2, count)))
+    land, searched = (
+        sum((block.get() for block in runner.hold(work)), np.zeros(count)),
+        np.zeros(count),
+    )
+    every_cell = np.broadcast_to(np.arange(window.cols + 1), (window.rows, window.cols + 1))
+    moved = rings - (window.col, window.row) * 2
+    add_sums(every_cell, row_areas[window.row :], moved, owners, searched)
     shapes = in_working_crs(zones, grid)
     whole = np.nan_to_num(_whole_areas(shapes, grid), posinf=0)
     partly = searched < whole * 0.999

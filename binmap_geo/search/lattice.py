@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from binmap_geo.core.bitmap import Bitmap
+from binmap_geo.core.burning import burn_near
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel
 from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.segments import (
     ON_EDGE,
     mark_enclosed,
-    mark_near,
     wholly_inside,
 )
 from binmap_geo.search.plane import Patch, inwards, sides_of
@@ -57,13 +58,13 @@ class Lattice:
                 ]
             )
             ys = np.arange(self.window.rows + 1) * height
-            rows = ys, np.full(len(ys), width)
+            widths = np.full(len(ys), width)
         for strip in self.window.strips():
             cells = wholly_inside(strip, edges, self._pad)
             if len(taken):
-                used = np.zeros_like(cells)
+                burn_near(spaced := Bitmap(strip), near, ys[strip.row :], widths)
+                used = spaced.read(strip)
                 mark_enclosed(used, strip.row, 0, sides)
-                mark_near(used, strip.row, 0, near, *rows)
                 cells &= ~used
             yield cells
 

@@ -87,22 +87,21 @@ def read_zones(source: LayerLike, recipe: Recipe) -> Layer:
 
 def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Regions:
     """One for each feature."""
-    shapes = outline(zones, recipe.grid, recipe.window.grown(1, 1))
-    rings, owners = shapes.rings, shapes.owners[shapes.in_ring]
+    rings, _, owners, errors = outline(zones, recipe.grid, recipe.extent.grown(1, 1)).only_rings()
     starts = np.searchsorted(owners, np.arange(len(zones.shapes) + 1))
     if not len(rings):
         warn(f"No zone of {zones.name} lies on {recipe.name}. Check where they lie, and their CRS.")
     bits = Bitmap(whole.window, whole.strips())
 
-    def inside(window: Window, own: Array) -> Iterator[Array]:
+    def inside(window: Window, edges: slice) -> Iterator[Array]:
         for strip in window.strips():
-            yield wholly_inside(strip, own, shapes.error) & bits.read(strip)
+            yield wholly_inside(strip, rings[edges], errors[edges]) & bits.read(strip)
 
     def regions() -> Iterator[tuple[int, Region]]:
         for k in track(range(len(zones.shapes)), len(zones.shapes), "Zones"):
-            own = rings[starts[k] : starts[k + 1]]
-            if len(own) and (window := window_around(own).clipped(whole.window)).rows:
-                yield k, Region(window, partial(inside, window, own))
+            ring = rings[edges := slice(starts[k], starts[k + 1])]
+            if len(ring) and (window := window_around(ring).clipped(whole.window)).rows:
+                yield k, Region(window, partial(inside, window, edges))
 
     return Regions(len(zones.shapes), regions())
 

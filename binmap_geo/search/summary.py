@@ -2,8 +2,6 @@
 
 from itertools import pairwise
 
-import numpy as np
-
 from binmap_geo.errors import warn
 from binmap_geo.results import Remaining, Report, RuleKind
 from binmap_geo.runners.threads import Runner
@@ -11,12 +9,12 @@ from binmap_geo.runners.threads import Runner
 
 def summarise(runner: Runner) -> Report:
     recipe, tally = runner.recipe, runner.counted()
-    kinds: list[tuple[RuleKind, str]] = [("data", "with data")]
-    kinds += [(rule.kind, rule.label) for rule in recipe.rules]
-    rows = [
-        Remaining(kind, label, int(cells), None if np.isnan(area) else float(area))
+    kinds: list[tuple[RuleKind, str]] = [("within", recipe.study.label if recipe.study else "")]
+    kinds += [("data", "with data"), *((rule.kind, rule.label) for rule in recipe.rules)]
+    study, *rows = (
+        Remaining(kind, label, int(cells), float(area) if recipe.grid.ground else None)
         for (kind, label), (cells, area) in zip(kinds, tally.counts, strict=True)
-    ]
+    )
     recipe.fallback.warn_if_idle()
     for note in sorted(tally.notes):
         warn(note)
@@ -24,7 +22,8 @@ def summarise(runner: Runner) -> Report:
         if after.kind == "avoid" and after.cells == before.cells > 0:
             warn(f"{after.label} removes nothing. {rule.advice()}")
     if not rows[-1].cells:
-        culprit = recipe.rules[max((k for k, row in enumerate(rows) if row.cells), default=0)]
+        last = max((k for k, row in enumerate(rows) if row.cells), default=0)
+        culprit = recipe.study if recipe.study and not study.cells else recipe.rules[last]
         warn(f"No cell is suitable after {culprit.label}. {culprit.advice()}")
     shown = [b for a, b in pairwise(rows) if b.kind != "no data" or b.cells < a.cells]
-    return Report(recipe.name, [rows[0], *shown])
+    return Report(recipe.name, [*[study] * bool(recipe.study), rows[0], *shown])

@@ -40,6 +40,7 @@ class Cells(NamedTuple):
     codes: Array  # Negative where there is no data.
     legend: Legend
     scores: Array | None = None  # They are drawn over the codes, where not NaN.
+    blank: str = "No data"  # What a negative code means.
 
 
 class Dots(NamedTuple):
@@ -112,7 +113,7 @@ def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> l
             bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, extend="both")
             bar.set_label(picture.score_name, parse_math=False)
     entries = [Patch(color=colour, label=label) for _, colour, label in cells.legend[:_LEGEND_ROWS]]
-    blank = [Patch(facecolor="white", edgecolor="#999999", label="No data")]
+    blank = [Patch(facecolor="white", edgecolor="#999999", label=cells.blank)]
     return [*entries, *(blank if (cells.codes < 0).any() else [])]
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import shutil
 import signal
 import socket
@@ -9,14 +10,19 @@ import socket
 import numpy as np
 import pytest
 import rasterio
+import shapely
+from affine import Affine
 from distributed import Client, LocalCluster
 from helpers import (
     FEW_SITES,
     LANDUSE,
     SAMPLES,
     answer,
+    batches_of,
     blobs,
+    cell_polygons,
     in_strips,
+    layer,
     may_warn,
     refused,
     write_tif,
@@ -102,6 +108,62 @@ def test_a_whole_study(client):
     zones = f"{SAMPLES}/parcels.gpkg"
     shares = bg.zone_shares(in_strips(mask, 90), zones, scheduler=client).share
     assert list(shares) == pytest.approx(list(bg.zone_shares(mask, zones).share))
+
+
+def villages(folder, suffix):
+    """A layer of many batches, with some invalid polygons."""
+    x, y = np.random.default_rng(0).uniform((519e3, 5759e3), (529e3, 5767e3), (3000, 2)).T
+    rings = shapely.get_coordinates(shapely.box(x, y, x + 9, y + 9)).reshape(-1, 5, 2)
+    rings[::100] = rings[::100, [0, 2, 1, 3, 4]]
+    layer(*shapely.polygons(rings)).to_crs(4326).to_file(path := folder / f"a.{suffix}")
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "geojsonl"])
+def test_workers_read_their_own_part_of_a_large_layer(client, tmp_path, suffix):
+    rules = {
+        "where": 2,
+        "avoid": (villages(tmp_path, suffix), 40),
+        "setback": 20,
+        "min_patch": "1ha",
+    }
+    said, found = [], []
+    for scheduler in (client, None):
+        with batches_of(100):
+            mask = in_strips(bg.read_mask(LANDUSE, **rules), 40)
+        with pytest.warns(bg.BinmapWarning, match="repaired") as caught:
+            found.append(bg.largest_squares(mask, top=3, scheduler=scheduler))
+        (source,) = mask._recipe.layers
+        said.append(([str(warning.message) for warning in caught], source.findings.features))
+        assert (source.unread is None) == (scheduler is None)
+        assert scheduler is None or len(pickle.dumps(mask)) < 150_000
+    assert found[0].equals(found[1])
+    assert said[0][0] == said[1][0]
+    assert said[0][1] == pytest.approx(said[1][1], rel=0.02)  # Parts have margins of their own.
+
+
+@may_warn("repaired")
+def test_a_layer_that_workers_cannot_see_is_read_for_them(client, tmp_path):
+    path = villages(tmp_path, "gpkg")
+    with open(path, "rb") as file, batches_of(100):
+        # Each process has its own `/proc/self`, so this name leads nowhere on a worker.
+        number = os.dup2(file.fileno(), 900)
+        (link := tmp_path / "mine.gpkg").symlink_to(f"/proc/self/fd/{number}")
+        found = bg.write_mask(bg.read_mask(LANDUSE, avoid=(link, 40)), None, scheduler=client)
+        os.close(number)
+    assert found["suitable_cells"] == bg.read_mask(LANDUSE, avoid=(path, 40)).to_array().sum()
+
+
+def test_a_study_area_of_many_parcels(client, tmp_path):
+    corners = Affine(300, 40, 521_000, 40, -300, 5_765_000)
+    layer(*cell_polygons(corners, (9, 12)).ravel()).to_file(parcels := tmp_path / "a.gpkg")
+    with batches_of(5):
+        mask = in_strips(bg.read_mask(LANDUSE, within=parcels), 50)
+    found = bg.write_mask(mask, tmp_path / "a.tif", scheduler=client)
+    whole = bg.read_mask(LANDUSE, within=parcels)
+    assert found["suitable_cells"] > 90_000
+    assert found == bg.write_mask(whole, None)
+    assert (bg.read_mask(tmp_path / "a.tif").to_array() == whole.to_array()).all()
 
 
 def test_depth(client, tmp_path):

@@ -2,11 +2,14 @@
 the edge of the search is no obstacle."""
 
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.inside import Inside
 from binmap_geo.mask.rule import Rule
-from binmap_geo.mask.rules.within import Inside, Within
+from binmap_geo.mask.rules.within import Within
 from binmap_geo.options.inputs import Box
+from binmap_geo.readers.vectors.streams import Stream
 
 
 def build(given: Box, inputs: Inputs) -> list[Rule]:
-    polygon = inputs.working.bounds_polygon
-    return [Within("--bounds", Inside(polygon, inputs.grid, inputs.reach))] if polygon else []
+    if (polygon := inputs.working.bounds_polygon) is None:
+        return []
+    return [Within("--bounds", Inside(Stream.of(polygon), inputs.grid, inputs.reach))]

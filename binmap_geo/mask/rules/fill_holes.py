@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.core.cells import UNSUITABLE, Window
+from binmap_geo.core.cells import BARRED, UNSUITABLE, Window, bar
 from binmap_geo.core.components import small_patches
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE
@@ -45,7 +45,9 @@ class FillHoles(Rule):
     filled: Source
 
     def apply(self, piece: Piece) -> None:
+        barred = piece.states == BARRED  # They lie outside the study area.
         piece.states[:] = piece.read(self.filled)
+        bar(piece.states, barred.view(np.uint8))
 
 
 def build(given: Quantity, inputs: Inputs) -> list[Rule]:

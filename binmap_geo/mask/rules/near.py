@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from binmap_geo import units
 from binmap_geo.core.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
-from binmap_geo.geo.layer import repaired
-from binmap_geo.mask.classes import Classes
-from binmap_geo.mask.distances import Nearness, NearShapes
+from binmap_geo.mask.classes import Choice, Classes
+from binmap_geo.mask.distances import Nearness
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.inside import Inside
+from binmap_geo.mask.near_shapes import NearShapes
 from binmap_geo.mask.rule import Piece, Rule, Source
-from binmap_geo.mask.rules.within import Inside
 from binmap_geo.options.inputs import LayerDistance
 from binmap_geo.readers.names import split_distance
 
@@ -39,15 +39,11 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     # With less than a cell to spare, only what lies wholly inside is surely near enough.
     tiny = any(distance.on_map(tile) <= 0 for _, tile in inputs.scale.tiles(inputs.reach))
     near: Source
-    if Classes.named_by(source):
-        area = Classes(source, inputs, must_overlap=False)
+    if Choice.is_named_by(source):
+        area = Classes(Choice.of(source, inputs.fallback), inputs, must_overlap=False)
         name, near = area.name, area.passing if tiny else area.near(distance, roughly, inputs.reach)
     else:
-        layer = repaired(inputs.layer(source))
-        name = layer.name
-        near = (
-            Inside(layer, inputs.grid, inputs.reach)
-            if tiny
-            else NearShapes(layer, distance, inputs.reach)
-        )
+        layer, reach = inputs.layer(source), inputs.reach
+        marks = Inside(layer, inputs.grid, reach) if tiny else NearShapes(layer, distance, reach)
+        name, near = layer.name, inputs.add(marks)
     return [Near(f"--near {name}@{said}", near)]

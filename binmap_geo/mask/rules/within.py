@@ -1,30 +1,23 @@
-"""`--within`: keeping the cells that lie wholly inside polygons."""
+"""`--within`: the study area, which is the cells wholly inside some polygons or classes."""
 
 from dataclasses import dataclass
 
-from binmap_geo.core.cells import SUITABLE, Window, bar
-from binmap_geo.core.jit import Array
-from binmap_geo.core.segments import wholly_inside
+from pyproj import CRS
+
+from binmap_geo.core.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
-from binmap_geo.geo.grid import Grid
-from binmap_geo.geo.layer import Layer, merged, polygons_only
-from binmap_geo.geo.outlines import outline
-from binmap_geo.mask.classes import Classes
+from binmap_geo.geo.clipping import boxes_around
+from binmap_geo.geo.crs import Fallback
+from binmap_geo.geo.layer import check_has_polygons
+from binmap_geo.geo.working import Place, Working
+from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.inside import Inside, Survey
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.names import is_name, split_distance
-
-
-class Inside:
-    """Polygons as a source of states."""
-
-    def __init__(self, layer: Layer, grid: Grid, reach: Window) -> None:
-        shapes = outline(merged(layer), grid, reach)
-        self._rings, self._error = shapes.rings, shapes.error
-
-    def states(self, window: Window, notes: set[str]) -> Array:
-        return wholly_inside(window, self._rings, self._error)
+from binmap_geo.readers.vectors.layers import open_layer
+from binmap_geo.readers.vectors.streams import Stream
 
 
 @dataclass
@@ -37,11 +30,32 @@ class Within(Rule):
         bar(piece.states, (piece.read(self.inside) != SUITABLE).view("uint8"))
 
 
-def build(given: LayerLike, inputs: Inputs) -> list[Rule]:
+Area = Stream | Choice
+
+
+def open_area(given: LayerLike, fallback: Fallback, bare_crs: CRS | None) -> Area:
+    """It is opened before the other rules, since the working grid follows it."""
     if is_name(given) and split_distance(given)[1]:
         raise OptionError("--within takes no distance. To stay within one, use --near.")
-    if Classes.named_by(given):
-        area = Classes(given, inputs)
-        return [Within(f"--within {area.name}", area.passing)]
-    layer = polygons_only(inputs.layer(given), "--within")
-    return [Within(f"--within {layer.name}", Inside(layer, inputs.grid, inputs.reach))]
+    if Choice.is_named_by(given):
+        return Choice.of(given, fallback)
+    return open_layer(given, fallback, bare_crs=bare_crs)
+
+
+def place_of(area: Area, working: Working | None) -> Place:
+    """Where it lies: on the working grid, if there is one yet."""
+    if isinstance(area, Choice):
+        return Place(area.field.grid.crs, area.extent(working))
+    boxes = boxes_around(area.crs, working.grid, working.window) if working else None
+    return Place(area.crs, Survey.of(area, boxes).extent)
+
+
+def build(area: Area, inputs: Inputs) -> Within:
+    if isinstance(area, Choice):
+        return Within(f"--within {area.name}", Classes(area, inputs).passing)
+    inside = inputs.add(Inside(inputs.checked(area), inputs.grid, inputs.reach))
+    found = inside.findings
+    assert found is not None
+    if area.is_held or found.features:  # A large layer's polygons may all lie elsewhere.
+        check_has_polygons(area.name, "--within", found.polygons, found.features - found.polygons)
+    return Within(f"--within {area.name}", inside)

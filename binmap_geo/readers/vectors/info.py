@@ -11,6 +11,7 @@ from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.names import LAYER, is_name, parse_name
 from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.readers.vectors.ogr import opened, spatial_layers
+from binmap_geo.readers.vectors.parquet import parquet_files
 from binmap_geo.readers.vectors.subsets import commonest
 from binmap_geo.readers.vectors.tables import is_table
 from binmap_geo.results import Json
@@ -52,7 +53,7 @@ def describe_layers(source: LayerLike, fallback: Fallback) -> dict[str, Json]:
     """Every layer of the file, unless its name chooses one."""
     name = parse_name(source, LAYER) if is_name(source) else None
     each: list[tuple[LayerLike, str | None]] = [(source, None)]
-    if name and not name.options and not is_table(name):
+    if name and not name.options and not (is_table(name) or parquet_files(name)):
         with opened(name) as path:
             titles = spatial_layers(path)
         each = [(f"{os.fspath(source)}|layername={title}", title) for title in titles] or each

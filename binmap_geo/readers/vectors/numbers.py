@@ -1,6 +1,7 @@
 """Coordinates as text, with decimal points or commas and with or without digit grouping."""
 
 import re
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -19,12 +20,23 @@ _FORMS = {
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def _decimal_mark(texts: list[str], separator: str, degrees: bool, shown: str) -> str:
-    """The mark that most values agree on. `1,234` alone does not say."""
-    points, commas = ([t for t in texts if _FORMS[mark].fullmatch(t)] for mark in ".,")
-    if len(points) != len(commas):
-        return "." if len(points) > len(commas) else ","
-    example = next((text for text in texts if _THOUSANDS.fullmatch(text)), None)
+def _cleaned(texts: list[str]) -> list[str]:
+    return [text.replace("−", "-").lstrip("'").rstrip("°") for text in texts]
+
+
+def _voted_mark(texts: list[str]) -> str | None:
+    """The decimal mark that most values agree on. `1,234` alone does not say."""
+    points, commas = (sum(bool(_FORMS[mark].fullmatch(text)) for text in texts) for mark in ".,")
+    return None if points == commas else "." if points > commas else ","
+
+
+def decimal_mark(batches: Iterable[list[str]], separator: str, degrees: bool, shown: str) -> str:
+    """That of the first batch which shows it."""
+    example = None
+    for texts in map(_cleaned, batches):
+        if mark := _voted_mark(texts):
+            return mark
+        example = example or next(filter(_THOUSANDS.fullmatch, texts), None)
     if example is None:
         return "."
     mark = example[-4]
@@ -39,10 +51,9 @@ def _decimal_mark(texts: list[str], separator: str, degrees: bool, shown: str) -
 
 
 def read_numbers(
-    lines: list[int], cells: list[list[str]], separator: str, degrees: bool, shown: str
+    lines: Sequence[int], texts: list[str], separator: str, file_mark: Callable[[], str], shown: str
 ) -> Array:
-    """An (n, 2) array, with NaN for a missing value."""
-    texts = [text for row in cells for text in row]
+    """An (n, 2) array from x and y in turn, with NaN for a missing value."""
     could_group = separator == ";" and all("." not in t or _THOUSANDS.fullmatch(t) for t in texts)
     try:  # Most files are plain.
         values = np.array(texts, float)
@@ -50,8 +61,8 @@ def read_numbers(
             return values.reshape(-1, 2)
     except ValueError:
         pass
-    texts = [text.replace("−", "-").lstrip("'").rstrip("°") for text in texts]
-    mark = _decimal_mark(texts, separator, degrees, shown)
+    texts = _cleaned(texts)
+    mark = _voted_mark(texts) or (file_mark() if any(map(_THOUSANDS.fullmatch, texts)) else ".")
     values = np.full(len(texts), np.nan)
     for k, text in enumerate(texts):
         if text.lower() in MISSING:

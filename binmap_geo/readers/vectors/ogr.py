@@ -1,51 +1,82 @@
 """Reading a layer through GDAL."""
 
-import re
+import io
+import os
+import struct
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
-from binmap_geo.errors import DataError, log, reason
+from binmap_geo.core.jit import Array
+from binmap_geo.core.wkb import ABSENT
+from binmap_geo.errors import DataError, reason
+from binmap_geo.geo.shapes import Shapes
 from binmap_geo.paths import plain_path
 from binmap_geo.readers.archives import Several
 from binmap_geo.readers.files import dbf_text, extension, is_local, open_bytes
 from binmap_geo.readers.names import Name
-from binmap_geo.readers.vectors.subsets import matching, named_in
+from binmap_geo.readers.vectors import stores
+from binmap_geo.readers.vectors.files import vector_files
+from binmap_geo.readers.vectors.stores import Batch, Batches, Request, Store, no_shapes
 
 if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
+    from pandas import DataFrame
 
-_DRAWINGS = (".dxf", ".dgn", ".kml", ".kmz")  # People draw areas in these as closed lines.
+_SETTINGS_IN_USE = threading.RLock()  # GDAL's settings and Python's warning filters are global.
+_SHAPEFILE = "ESRI Shapefile"
+# Where each kind of a Shapefile's index says how many shapes it was made for.
+_INDEX_COUNTS = {".qix": "<8xi", ".sbn": ">28xi"}
+
+
+@contextmanager
+def _calling(name: Name | None) -> Iterator[None]:
+    """For each call into pyogrio, whose errors become ours."""
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
+
+    with _SETTINGS_IN_USE, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Measured .M. geometry|Non closed ring")
+        # Arcs come as chords. GDAL's usual 4° would cut 3 m into a circle of 5 km radius.
+        step = pyogrio.get_gdal_config_option("OGR_ARC_STEPSIZE") or "0.2"
+        settings = {"OGR_ARC_STEPSIZE": step, **(name.settings if name else {})}
+        before = {key: pyogrio.get_gdal_config_option(key) for key in settings}
+        pyogrio.set_gdal_config_options(settings)
+        try:
+            yield
+        except (DataSourceError, DataLayerError, OSError, UnicodeError) as error:
+            shown, path = (name.shown, name.path) if name else ("A curved shape", "")
+            cause = reason(error).split(".; It might")[0]
+            cure = " It is a raster." if extension(path) in (".tif", ".tiff") else ""
+            if isinstance(error, GeometryError):
+                cure = " Convert it with: ogr2ogr -nlt MULTIPOLYGON -dim XY"
+            raise DataError(f"{shown} cannot be read as a vector layer: {cause}.{cure}") from error
+        finally:
+            pyogrio.set_gdal_config_options(before)
 
 
 @contextmanager
 def opened(name: Name) -> Iterator[str]:
-    """The path to give pyogrio, whose errors become ours."""
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
+    """The path to give pyogrio."""
+    with _calling(name), plain_path(name.path) as path:
+        yield path
 
-    # Arcs come as chords. GDAL's usual 4° would cut 3 m into a circle of 5 km radius.
-    step = pyogrio.get_gdal_config_option("OGR_ARC_STEPSIZE") or "0.2"
-    settings = {"OGR_ARC_STEPSIZE": step, **name.settings}
-    before = {key: pyogrio.get_gdal_config_option(key) for key in settings}
-    pyogrio.set_gdal_config_options(settings)
-    try:
-        with warnings.catch_warnings(), plain_path(name.path) as path:
-            warnings.filterwarnings("ignore", "Measured .M. geometry|Non closed ring")
-            yield path
-    except (DataSourceError, DataLayerError, shapely.errors.GEOSException, UnicodeError) as error:
-        cause = reason(error).split(".; It might")[0]
-        cure = " It is a raster." if extension(name.path) in (".tif", ".tiff") else ""
-        if isinstance(error, GeometryError):
-            cure = " Convert it with: ogr2ogr -nlt MULTIPOLYGON -dim XY"
-        raise DataError(f"{name.shown} cannot be read as a vector layer: {cause}.{cure}") from error
-    finally:
-        pyogrio.set_gdal_config_options(before)
+
+def as_chords(curved: Shapes) -> Shapes:
+    """pyogrio straightens arcs only as it reads them, so they go through a file in memory."""
+    from pyogrio.raw import read, write
+
+    with _calling(None):
+        warnings.simplefilter("ignore")  # About that file's name, and its lack of a CRS.
+        how = {"driver": "GPKG", "geometry_type": "Unknown", "layer": "curves"}
+        write(file := io.BytesIO(), curved.to_wkb(), [], [], **how)
+        return Shapes.from_wkb(read(file.getvalue())[2])
 
 
 def spatial_layers(path: str) -> list[str]:
@@ -57,7 +88,8 @@ def spatial_layers(path: str) -> list[str]:
 def choose_layer(name: Name, path: str) -> str:
     import pyogrio
 
-    listed, spatial = pyogrio.list_layers(path), spatial_layers(path)
+    listed = pyogrio.list_layers(path)
+    spatial = [str(layer) for layer, kind in listed if kind]
     wanted, number = name.options.get("layername"), name.options.get("layerid", "")
     if number.isdecimal() and int(number) < len(listed):
         return str(listed[int(number)][0])
@@ -79,6 +111,16 @@ def choose_layer(name: Name, path: str) -> str:
     )
 
 
+def layer_files(name: Name, layer: str | None = None) -> tuple[str, ...]:
+    """What no output may replace. A GeoPackage may gain other layers, so its entry names one."""
+    if not name.file.lower().endswith(".gpkg"):
+        return vector_files(name.file)
+    if layer is None:
+        with opened(name) as path:
+            layer = choose_layer(name, path)
+    return (f"{name.file}|layername={layer}",)
+
+
 def _truncated(path: str) -> bool:
     """GDAL reads these formats as far as they go, without a word."""
     if extension(path) not in (".shp", ".geojsonl", ".geojsons") or not is_local(path):
@@ -94,79 +136,121 @@ def _quoted(title: str) -> str:
     return '"' + title.replace('"', '""') + '"'
 
 
-def _recover_shapes(frame: "GeoDataFrame", name: Name, path: str, layer: str) -> None:
-    """Bare rings and surfaces of triangles come as nothing. GDAL can still spell them out."""
-    import pyogrio
-
-    lost = frame.index[frame.geometry.isna()]
-    if not len(lost):
-        return
-    some = f" WHERE FID IN ({', '.join(map(str, lost))})" if len(lost) <= 1000 else ""
-    query = f"SELECT OGR_GEOM_WKT FROM {_quoted(layer)}{some}"
-    how = {"sql_dialect": "OGRSQL", "read_geometry": False, "fid_as_index": True}
-    texts = pyogrio.read_dataframe(path, sql=query, **how, **name.open_options).iloc[:, 0].dropna()
-    for fid, text in texts[texts.index.isin(lost) & (texts != "")].items():
-        plain = re.sub("TIN|POLYHEDRALSURFACE", "MULTIPOLYGON", text).replace("TRIANGLE", "POLYGON")
-        shape = shapely.from_wkt(plain.replace("LINEARRING", "LINESTRING"), on_invalid="fix")
-        if shape is None and (points := re.findall(r"\(([-\d.e+]+) ([-\d.e+]+)", text)):
-            shape = shapely.multipoints(np.array(points, float))  # Such as a line of one point.
-        if shape is None:
-            raise DataError(f"{name.shown}: the shape of feature {fid} is not understood.")
-        frame.loc[fid, frame.geometry.name] = shapely.force_2d(shape)
+def _has_stale_index(path: str, layer: str, count: int | None) -> bool:
+    """Few programs update a Shapefile's index when they rewrite it, and GDAL would believe it."""
+    path = os.path.join(path, f"{layer}.shp") if os.path.isdir(path) else path
+    stem = os.path.splitext(path)[0]
+    for ending, layout in _INDEX_COUNTS.items():
+        for index in (stem + ending, stem + ending.upper()):
+            with suppress(OSError), open_bytes(index) as file:
+                (listed,) = struct.unpack_from(layout, file.read(32).ljust(32))
+                # It is often written in the same second, just before the shapes' file is closed.
+                older = is_local(path) and os.path.getmtime(index) < os.path.getmtime(path) - 2
+                if listed != count or older:
+                    return True
+    return False
 
 
-def _close_areas(frame: "GeoDataFrame", name: Name) -> None:
-    shapes = np.array(frame.geometry.array, object)
-    parts, owners = shapely.get_parts(shapes, return_index=True)
-    closed = shapely.is_closed(parts) & (shapely.get_num_points(parts) > 3)
-    if not closed.any():
-        return
-    xy, ring = shapely.get_coordinates(parts[closed], return_index=True)
-    parts[closed] = shapely.polygons(shapely.linearrings(xy, indices=ring))
-    for k in np.unique(owners[closed]):
-        own = parts[slice(*np.searchsorted(owners, [k, k + 1]))]
-        shapes[k] = own[0] if len(own) == 1 else shapely.geometrycollections(own)
-    frame[frame.geometry.name] = shapes
-    log.info(f"{name.shown}: {closed.sum():,} closed line(s) count as the areas that they enclose.")
+class OgrStore(Store):
+    def __init__(self, name: Name) -> None:
+        import pyogrio
 
+        if _truncated(name.path):
+            raise DataError(f"{name.shown} is truncated. Copy or download it again.")
+        self._name, self._options = name, dict(name.open_options)
+        with opened(name) as path:
+            self._layer = choose_layer(name, path)
+            info = pyogrio.read_info(path, self._layer, **self._options)
+        is_shapefile, self._has_bare_rings = info["driver"] == _SHAPEFILE, "KML" in info["driver"]
+        self._text_in_doubt = is_shapefile and "ENCODING" not in self._options
+        if self._text_in_doubt and info["encoding"] != "UTF-8":
+            self._options["ENCODING"] = "ISO-8859-1"  # It keeps every byte, for `dbf_text`.
+        self._stored = {str(self._meant(title)): title for title in info["fields"]}
+        self._dtypes = dict(zip(info["fields"], info["dtypes"], strict=True))
+        self.titles, self.crs = list(self._stored), CRS(info["crs"]) if info["crs"] else None
+        self.count = info["features"] if info["features"] >= 0 else None
+        self.extent = info["total_bounds"]
+        if (
+            is_shapefile
+        ):  # Even without an index, GDAL skips a shape by the box that it starts with.
+            self.indexed = not _has_stale_index(name.path, self._layer, self.count)
+        else:
+            self.indexed = info["capabilities"]["fast_spatial_filter"]
+        self.files = layer_files(name, self._layer)
 
-def read_file(name: Name, attributes: bool) -> "GeoDataFrame":
-    import pyogrio
+    def _meant(self, text: object) -> object:
+        return dbf_text(text) if self._text_in_doubt else text
 
-    if _truncated(name.path):
-        raise DataError(f"{name.shown} is truncated. Copy or download it again.")
-    with opened(name) as path:
-        layer = choose_layer(name, path)
-        read = partial(pyogrio.read_dataframe, path, layer, fid_as_index=True, **name.open_options)
-        subset = name.options.get("subset", "")
-        info = pyogrio.read_info(path, layer, **name.open_options) if attributes or subset else {}
-        titles = list(info.get("fields", ()))
-        in_doubt = info.get("driver") == "ESRI Shapefile" and "ENCODING" not in name.open_options
-        meant = {title: str(dbf_text(title)) if in_doubt else title for title in titles}
-        wanted = [title for title in titles if attributes or named_in(subset, [meant[title]])]
-        frame = read(columns=wanted, force_2d=True, on_invalid="fix")
-        _recover_shapes(frame, name, path, layer)
-        # A null makes a column float, which rounds long ids. Read those again without the nulls.
-        for title, dtype in zip(titles, info.get("dtypes", ()), strict=True):
-            if (
-                title in wanted
-                and dtype.startswith(("int", "bool"))
-                and frame[title].dtype.kind == "f"
-            ):
-                known = read(
-                    columns=[title], read_geometry=False, where=f"{_quoted(title)} IS NOT NULL"
+    def _as_meant(self, table: "DataFrame") -> "DataFrame":
+        for title, column in table.items() if self._text_in_doubt else ():
+            if column.dtype.kind == "O":
+                table[title] = column.map(dbf_text).astype(column.dtype)
+        return table.rename(columns={stored: title for title, stored in self._stored.items()})
+
+    def _with_rings(self, ids: Array, shapes: Shapes) -> Shapes:
+        """WKB has no form for a bare ring, so GDAL leaves it out. It can still spell it out."""
+        from pyogrio.raw import read
+
+        if not self._has_bare_rings or not (lost := shapes.paths.kinds <= ABSENT).any():
+            return shapes
+        with opened(self._name) as path:
+            query = f"SELECT OGR_GEOM_WKT FROM {_quoted(self._layer)}"
+            how = {"sql_dialect": "OGRSQL", "read_geometry": False, "return_fids": True}
+            _, all_ids, _, (texts,) = read(path, sql=query, **how, **self._options)
+        by_id = dict(zip(all_ids.tolist(), texts, strict=True))
+        lines = [
+            (by_id[k] or "").replace("LINEARRING", "LINESTRING") or None for k in ids[lost].tolist()
+        ]
+        return shapes.replaced(
+            np.flatnonzero(lost), Shapes.of(shapely.from_wkt(lines, on_invalid="fix"))
+        )
+
+    def batches(self, request: Request) -> Batches:
+        import nanoarrow
+        import pandas
+        from pyogrio.raw import open_arrow
+
+        from binmap_geo.readers.vectors import arrow
+
+        with ExitStack() as stack:
+            path = stack.enter_context(plain_path(self._name.path))
+            with _calling(self._name):
+                reading = open_arrow(
+                    path,
+                    self._layer,
+                    columns=[self._stored[title] for title in request.titles],
+                    read_geometry=request.shapes,
+                    bbox=request.box if self.indexed else None,
+                    return_fids=True,
+                    batch_size=request.size or stores.BATCH,
+                    datetime_as_string=True,
+                    **self._options,
                 )
-                frame[title] = known[title].convert_dtypes().reindex(frame.index)
-    for title in wanted if in_doubt else ():
-        if frame[title].dtype.kind == "O":
-            frame[title] = frame[title].map(dbf_text).astype(frame[title].dtype)
-    frame = frame.rename(columns=meant)
-    if subset:
-        table = frame[[meant[title] for title in wanted]]
-        frame = frame[matching(table, subset, list(meant.values()), name.shown)]
-    if kind := name.options.get("geometrytype"):  # QGIS shows a mixed layer one kind at a time.
-        plain = re.sub(r"(?i)^multi|25d$|z?m?$", "", kind).lower()
-        frame = frame[frame.geom_type.str.lower().str.endswith(plain, na=False)]
-    if extension(name.path) in _DRAWINGS:
-        _close_areas(frame, name)
-    return frame
+                about, capsule = stack.enter_context(reading)
+                stream = stack.enter_context(nanoarrow.c_array_stream(capsule))
+            while True:
+                with _calling(self._name):
+                    if (batch := arrow.next_batch(stream)) is None:
+                        return
+                first, *columns = batch.children
+                fields = dict(zip(about["fields"], map(arrow.series, columns), strict=False))
+                ids, shapes = arrow.numbers(first), no_shapes(len(batch))
+                if request.shapes:
+                    shapes = self._with_rings(ids, arrow.shapes(columns[len(fields)]))
+                yield Batch(
+                    ids, shapes, self._as_meant(pandas.DataFrame(fields)) if fields else None
+                )
+
+    def attributes(self) -> "DataFrame":
+        import pyogrio
+
+        with opened(self._name) as path:
+            how = {"read_geometry": False, "fid_as_index": True, **self._options}
+            read = partial(pyogrio.read_dataframe, path, self._layer, **how)
+            table = read()
+            # A null makes a column float, which rounds long ids. Read those again without nulls.
+            for title, dtype in self._dtypes.items():
+                if dtype.startswith(("int", "bool")) and table[title].dtype.kind == "f":
+                    known = read(columns=[title], where=f"{_quoted(title)} IS NOT NULL")
+                    table[title] = known[title].convert_dtypes().reindex(table.index)
+        return self._as_meant(table)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from affine import Affine
 from pyproj import CRS
 
@@ -12,9 +11,10 @@ from binmap_geo.errors import DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, local_crs, same_crs
 from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import Grid, crs_name, transformer
-from binmap_geo.geo.layer import single_parts
 from binmap_geo.options.inputs import LayerLike
-from binmap_geo.readers.vectors.layers import read_layer
+from binmap_geo.readers.vectors.findings import Findings
+from binmap_geo.readers.vectors.layers import open_layer
+from binmap_geo.readers.vectors.streams import Stream
 
 MAX_POINTS = 50_000_000
 
@@ -26,24 +26,31 @@ class Points(NamedTuple):
     reprojected_by_default: bool
 
 
+def _coordinates(layer: Stream) -> Array:
+    batches, count, absent, findings = [np.empty((0, 2))], 0, 0, Findings()
+    for shapes in layer.each(lambda batch, _: batch.shapes, findings, repair=False):
+        if (shapes.dimensions > 0).any():
+            raise DataError(
+                f"{layer.name} holds lines or polygons, and empty takes points. To keep clear of "
+                f"them, use: binmap rectangle AREA --res DIST --avoid {layer.name}"
+            )
+        batches.append(shapes.paths.points.copy())
+        count, absent = count + len(batches[-1]), absent + int((shapes.dimensions < 0).sum())
+        if count > MAX_POINTS:
+            raise DataError(f"{layer.name} has over {MAX_POINTS:,} points, which is the limit.")
+    findings.report(layer.name)
+    if absent:
+        warn(f"{layer.name}: skipped {absent:,} feature(s) with no geometry.")
+    return np.concatenate(batches)
+
+
 def read_points(
     source: LayerLike, fallback: Fallback, crs: CRS | None, x: str | None, y: str | None
 ) -> Points:
     if crs is not None and crs.is_geographic:
         raise OptionError(f"--crs {crs_name(crs)} is in degrees. Rectangles need a projected CRS.")
-    layer = read_layer(source, fallback, columns=(x, y))
-    if absent := (shapely.is_missing(layer.shapes) | shapely.is_empty(layer.shapes)).sum():
-        warn(f"{layer.name}: skipped {absent:,} feature(s) with no geometry.")
-    if (shapely.get_dimensions(single_parts(layer.shapes)[0]) > 0).any():
-        raise DataError(
-            f"{layer.name} holds lines or polygons, and empty takes points. To keep clear of "
-            f"them, use: binmap rectangle AREA --res DIST --avoid {layer.name}"
-        )
-    xy = shapely.get_coordinates(layer.shapes)
-    if len(xy) > MAX_POINTS:
-        raise DataError(f"{layer.name} has {len(xy):,} points; the limit is {MAX_POINTS:,}.")
-    if not np.isfinite(xy).all():
-        raise DataError(f"{layer.name} has points whose coordinates are not numbers.")
+    layer = open_layer(source, fallback, columns=(x, y))
+    xy = _coordinates(layer)
     if layer.crs is None:
         if crs is not None:
             raise DataError(

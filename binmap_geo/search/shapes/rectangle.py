@@ -33,7 +33,7 @@ class Rectangle(SolidShape):
 def _reachable(aspect: tuple[float, float], recipe: Recipe) -> tuple[float, float]:
     """Whole cells meet a single ratio only if they are square and it is a simple fraction."""
     low, high = aspect
-    square = recipe.cells or recipe.grid.stretch(recipe.window) < 1 + TOLERANCE
+    square = recipe.cells or recipe.grid.stretch(recipe.extent) < 1 + TOLERANCE
     if low < high or (square and abs(Fraction(low).limit_denominator(10) - low) < TOLERANCE):
         return aspect
     warn(f"Whole cells of this grid cannot make --aspect {low:g} exactly, so 1% off is allowed.")

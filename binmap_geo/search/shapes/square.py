@@ -115,13 +115,13 @@ class SquareOnGround(Square):
 
 
 def cells_are_square(recipe: Recipe) -> bool:
-    return recipe.cells or recipe.grid.stretch(recipe.window) <= SQUARE_ENOUGH
+    return recipe.cells or recipe.grid.stretch(recipe.extent) <= SQUARE_ENOUGH
 
 
 def warn_unless_square(recipe: Recipe, what: str) -> None:
     if not cells_are_square(recipe):
         warn(
             f"{what} counted in cells, and those of {recipe.name} are up to "
-            f"{recipe.grid.stretch(recipe.window):.3g} times as long as wide on the ground. "
+            f"{recipe.grid.stretch(recipe.extent):.3g} times as long as wide on the ground. "
             "For square cells, use --crs and --res."
         )
