@@ -21,3 +21,9 @@ def real():
     if not os.environ.get("BINMAP_REAL_DATA"):
         pytest.skip("BINMAP_REAL_DATA is not set")
     return Path(os.environ["BINMAP_REAL_DATA"]).resolve()
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty current folder."""
+    monkeypatch.chdir(tmp_path)

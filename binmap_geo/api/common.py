@@ -17,6 +17,7 @@ from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, Several, Sized, Zoned
 from binmap_geo.readers.names import RASTER, is_name, parse_name
 from binmap_geo.readers.rasters.datasets import raster_files
+from binmap_geo.readers.rasters.tiles import tile_files
 from binmap_geo.readers.vectors.layers import files_behind
 from binmap_geo.results import MAX_FEATURES, Answer, Origin, Split, plain_options
 from binmap_geo.runners.threads import Runner
@@ -48,7 +49,8 @@ def input_files(given: Options) -> list[str]:
         if option.kind in ("points", "polygons") and not is_word:
             files += files_behind(value)
         elif option.kind == "score" and is_name(value):
-            files += raster_files([parse_name(value, RASTER).file])
+            name = parse_name(value, RASTER)
+            files += raster_files([name.file, *tile_files(name.path)])
     return files
 
 

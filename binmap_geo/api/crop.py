@@ -26,7 +26,7 @@ def cropping(given: Cropped, question: Question, turned: bool = False) -> Callab
             "--crop copies a raster's own cells. Leave out --res and --crs, in a criteria file too."
         )
     band = recipe.fields[0].base if isinstance(recipe.fields[0], Derived) else recipe.fields[0]
-    if not isinstance(band, DatasetBand):
+    if not all(isinstance(part, DatasetBand) for part in getattr(band, "tiles", [band])):
         raise OptionError(
             "crop needs a file or an open dataset. Slice an array by the site's row and col."
         )

@@ -26,6 +26,8 @@ from binmap_geo.mask.rules.where import Where
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
+from binmap_geo.readers.folders import members
+from binmap_geo.readers.names import is_name
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.sources import layer_instead, open_band
@@ -39,8 +41,17 @@ _FAR = 80_000  # Cells round the grid on which polygons in place of a raster are
 _INPUT_KINDS = ("raster_rule", "layer_distance", "polygons")
 
 
+def _is_folder_of_polygons(given: Criteria) -> bool:
+    """GDAL opens a folder of Shapefiles as one dataset, whatever rasters lie among them."""
+    if not (is_name(given.source) and given.res is not None and given.where is None):
+        return False
+    path, _, choices = os.fspath(given.source).partition("|")
+    only_layer = choices.lower().startswith(("layer", "subset")) or not choices
+    return os.path.isdir(path) and only_layer and bool(members(path, [".shp"]))
+
+
 def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
-    if hasattr(given.source, "geom_type"):
+    if hasattr(given.source, "geom_type") or _is_folder_of_polygons(given):
         layer = read_layer(given.source, fallback)
     else:
         try:

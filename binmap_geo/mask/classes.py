@@ -21,13 +21,15 @@ from binmap_geo.mask.near_shapes import NearShapes
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Source
 from binmap_geo.mask.threshold import Threshold
-from binmap_geo.readers.archives import RASTERS
+from binmap_geo.readers.archives import LAYERS, RASTERS
 from binmap_geo.readers.files import extension
+from binmap_geo.readers.folders import members
 from binmap_geo.readers.names import is_name, take_suffix
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.rasters.sources import open_band
+from binmap_geo.readers.rasters.tiles import tile_files
 from binmap_geo.readers.vectors.streams import Stream
 
 # Past these, an outline takes too long, and distances are measured between working cells.
@@ -66,10 +68,12 @@ class Choice(NamedTuple):
         if not is_name(source):
             return hasattr(source, "read_masks") or hasattr(source, "dims")
         text = os.fspath(source)
-        kind = extension(text.split("|")[0])
-        return take_suffix(text, "where")[1] is not None or (
-            kind != ".vrt" and kind in RASTERS[0].split()
-        )
+        path = os.path.expanduser(text.split("|")[0])
+        if take_suffix(text, "where")[1] is not None:
+            return True
+        if os.path.isdir(path):
+            return not members(path, LAYERS[0].split()) and bool(tile_files(path))
+        return extension(path) != ".vrt" and extension(path) in RASTERS[0].split()
 
     @classmethod
     def of(cls, source: object, fallback: Fallback) -> "Choice":

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from binmap_geo.core.buffers import blank_states
-from binmap_geo.core.cells import NODATA, Window
+from binmap_geo.core.cells import NODATA, Window, add_nodata, intersect
 from binmap_geo.core.jit import Array
 from binmap_geo.core.threshold import classify
-from binmap_geo.readers.rasters.field import Field
+from binmap_geo.readers.rasters.field import Field, Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +23,19 @@ class Threshold:
         if window.clipped(self.field.grid.whole) != window:
             out[:] = NODATA
         for chunk, (rows, cols) in self.field.placed_chunks(window):
-            values, masked = self.field.read(chunk)
-            classify(values, self.passing, self.field.missing, out[rows], cols.start)
-            if masked is not None:
-                out[rows, cols][masked] = NODATA
-                values = values[~masked][None] if self.field.suspects.size else values
-            notes |= self.field.sentinel_warnings(values)
+            first, *others = self.field.readings(chunk)
+            self._classify(first, out[rows], cols, notes)
+            for reading in others:
+                states = np.empty((chunk.rows, chunk.cols), np.uint8)
+                self._classify(reading, states, slice(0, chunk.cols), notes)
+                add_nodata(out[rows, cols], states)
+                intersect(out[rows, cols], states)
         return out
+
+    def _classify(self, reading: Reading, out: Array, cols: slice, notes: set[str]) -> None:
+        values, masked = reading
+        classify(values, self.passing, self.field.missing, out, cols.start)
+        if masked is not None:
+            out[:, cols][masked] = NODATA
+            values = values[~masked][None] if self.field.suspects.size else values
+        notes |= self.field.sentinel_warnings(values)

@@ -15,11 +15,6 @@ pytestmark = pytest.mark.usefixtures("here")
 POND = shapely.box(500_015, 4_999_915, 500_085, 4_999_985)  # It touches 64 cells of 100.
 
 
-@pytest.fixture
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def text(name, content):
     with open(name, "w") as file:
         file.write(content)

@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import rasterio
@@ -47,9 +48,12 @@ def open_dataset(path: str, shown: str, options: Mapping[str, str] = {}) -> Data
         raise NotARaster(f"{shown} cannot be read as a raster: {reason(error)}.{cure}") from error
 
 
+_parsed_crs = lru_cache(16)(CRS.from_wkt)  # Thousands of tiles share one.
+
+
 def own_crs(dataset: DatasetReader) -> CRS | None:
     if dataset.crs:
-        return CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
+        return _parsed_crs(dataset.crs.to_wkt(version="WKT2_2019"))
     units = {value.lower() for key, value in dataset.tags().items() if key.endswith("#units")}
     axes = {key.split("#")[0].lower() for key in dataset.tags() if "#" in key}
     degrees = {"degrees_east", "degrees_north"} <= units or (

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -23,6 +23,10 @@ from binmap_geo.readers.rasters.conditions import Condition, Term, intervals, pa
 _SENTINELS = (-9999, -32767, -32768, -99999, -3.4028234663852886e38, -3.4e38, 9.969209968386869e36)
 
 
+# Stored values, and which are masked out by other means than their value.
+Reading = tuple[Array, Array | None]
+
+
 def usable_type(dtype: Any, name: str) -> np.dtype:
     """The type that kernels get a band's values in."""
     if "complex" in str(dtype) or np.dtype(dtype).kind not in "biuf":
@@ -39,6 +43,7 @@ class Field(ABC):
     valid: tuple[Any, Any] = (None, None)  # Stored values outside these have no data either.
     seen_sentinels: frozenset[str] = frozenset()  # Warnings about what `numbers` has read.
     bands = 1  # In the same file.
+    alphas: Sequence[int] = ()  # Which of those say only where there is data.
     units: str | None = None
     scale = 1.0
     offset = 0.0
@@ -47,8 +52,11 @@ class Field(ABC):
     shareable = False  # Whether another process can read it for itself.
 
     @abstractmethod
-    def read(self, window: Window) -> tuple[Array, Array | None]:
-        """Stored values, and which are masked out by other means than their value."""
+    def read(self, window: Window) -> Reading: ...
+
+    def readings(self, window: Window) -> Iterator[Reading]:
+        """Between them, these hold every stored value that lies under each cell."""
+        yield self.read(window)
 
     def close(self) -> None:  # noqa: B027 (most bands hold nothing open)
         """Let go of open files. The next read opens them again."""

@@ -1,6 +1,5 @@
 """Bands that GDAL reads."""
 
-import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -21,14 +20,11 @@ from binmap_geo.core.jit import Array
 from binmap_geo.errors import DataError, OptionError, log, reason, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
-from binmap_geo.options.inputs import PathLike
-from binmap_geo.readers.archives import NoSuchData
 from binmap_geo.readers.files import side_file
-from binmap_geo.readers.names import RASTER, TABLE, is_layer_name, parse_name
+from binmap_geo.readers.names import Name
 from binmap_geo.readers.rasters.classes import Column, class_columns
 from binmap_geo.readers.rasters.conventions import check_netcdf_axes, heed_missing_values
 from binmap_geo.readers.rasters.datasets import (
-    NotARaster,
     block_shape,
     check_length,
     choose_variable,
@@ -38,7 +34,7 @@ from binmap_geo.readers.rasters.datasets import (
 )
 from binmap_geo.readers.rasters.field import Field, usable_type
 from binmap_geo.readers.rasters.formats import text_grid_options
-from binmap_geo.readers.rasters.legends import read_legend, style_names
+from binmap_geo.readers.rasters.legends import style_names
 from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
 from binmap_geo.readers.rasters.virtual import Tiles
 
@@ -85,6 +81,21 @@ def _note_band(dataset: DatasetReader, name: str) -> None:
         f"{name} has {dataset.count} bands, and band 1{f' ({first})' if first else ''} is used. "
         'Choose another by adding "|band=N" to its name.'
     )
+
+
+def _open_chosen(name: Name) -> tuple[str, dict[str, str], DatasetReader]:
+    """The path and the options that give the one raster that a name means, and that raster."""
+    path, options = name.path, name.open_options
+    dataset = open_dataset(path, name.shown, options)
+    if "layername" in name.options or not dataset.count:
+        dataset.close()
+        path = choose_variable(path, name.shown, name.options.get("layername"))
+        dataset = open_dataset(path, name.shown, options)
+    if dataset.driver in ("AAIGrid", "GRASSASCIIGrid"):
+        dataset.close()
+        options = text_grid_options(path, name.shown) | options
+        dataset = open_dataset(path, name.shown, options)
+    return path, options, dataset
 
 
 class DatasetBand(Field):
@@ -172,37 +183,19 @@ class FileBand(DatasetBand):
 
     shareable = True
 
-    def __init__(self, source: PathLike, index: int | None, fallback: Fallback) -> None:
-        if is_layer_name(source):
-            raise NotARaster(
-                f"{os.path.basename(str(source).split('|')[0])} is named as a vector layer."
-            )
-        try:
-            name = parse_name(source, RASTER)
-        except NoSuchData as error:
-            raise NotARaster(str(error)) from None
+    def __init__(self, name: Name, index: int | None, fallback: Fallback) -> None:
         band = name.options.get("band", str(1 if index is None else index))
         if not band.lstrip("-").isdecimal() or index not in (None, int(band)):
             raise OptionError(f"{name.shown}: give one band number, with |band= or with -b.")
         with gdal_settings(name.settings):
-            path = choose_variable(name.path, name.shown, name.options.get("layername"))
-            self._options = name.open_options
-            with open_dataset(path, name.shown, self._options) as dataset:
-                if dataset.driver in ("AAIGrid", "GRASSASCIIGrid"):
-                    self._options = text_grid_options(path, name.shown) | self._options
-            with open_dataset(path, name.shown, self._options) as dataset:
+            path, self._options, dataset = _open_chosen(name)
+            with dataset:
                 super().__init__(dataset, int(band), name.shown, fallback)
                 check_length(dataset, name.file, name.shown)
-                if (
-                    dataset.count > 1 + len(self.alphas)
-                    and index is None
-                    and not {"band", "footprint"} & set(name.options)
-                ):
+                self.is_output = dataset.get_tag_item("BINMAP") is not None
+                chosen = index is not None or {"band", "footprint"} & set(name.options)
+                if dataset.count > 1 + len(self.alphas) and not chosen:
                     _note_band(dataset, name.shown)
-        self.choices = name.options
-        if "legend" in name.options:
-            legend = parse_name(name.options["legend"], TABLE)
-            self.class_columns, self.files = read_legend(legend), (*self.files, legend.file)
         if (nodata := name.options.get("nodata", "")).lower() == "none":
             self.nodata, self._masked = (), self._masked and not self._masks_nodata
         elif nodata:

@@ -8,19 +8,27 @@ from binmap_geo.core.slope import slopes
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
 from binmap_geo.readers.rasters.field import Derived, Field
+from binmap_geo.readers.rasters.mosaic import Mosaic
 
 _METRES = {"m": 1, "meter": 1, "metre": 1, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000}
 _METRES |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
 _METRES |= {"us-ft": 1200 / 3937, "ftus": 1200 / 3937, "foot_us": 1200 / 3937}
 
 
+def metres_in(unit: str) -> float | None:
+    """Of a unit of height, in lower case."""
+    for word in (unit, *unit.split()[:1]):  # As in "metres above sea level".
+        if known := _METRES.get(word) or _METRES.get(word.removesuffix("s")):
+            return known
+    return None
+
+
 def _height_unit(heights: Field) -> float:
     crs, stated = heights.grid.crs, (heights.units or "").strip().lower()
     assert crs is not None
     if stated and stated != "unknown":
-        for word in (stated, stated.split()[0]):  # As in "metres above sea level".
-            if known := _METRES.get(word) or _METRES.get(word.removesuffix("s")):
-                return known
+        if known := metres_in(stated):
+            return known
         raise DataError(f'{heights.name} is in "{heights.units}", which is not a unit of height.')
     if len(crs.axis_info) > 2:
         return crs.axis_info[2].unit_conversion_factor
@@ -55,3 +63,11 @@ class Slope(Derived):
 
     def sentinel_warnings(self, values: Array) -> set[str]:
         return set(self.base.seen_sentinels)
+
+
+def slope_of(heights: Field, unit: str) -> Field:
+    """Repeating a coarser tile's cells would flatten its slopes, so each kind is taken alone."""
+    if not isinstance(heights, Mosaic) or heights.in_step.all():
+        return Slope(heights, unit)
+    sheets = [Slope(Mosaic(heights.name, tiles), unit) for tiles in heights.sheets()]
+    return Mosaic(heights.name, sheets)
