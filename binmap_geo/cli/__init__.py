@@ -7,6 +7,7 @@ import click
 
 from binmap_geo.cli.command import command
 from binmap_geo.cli.qgis import qgis
+from binmap_geo.cli.warm import warm
 from binmap_geo.options.commands import COMMANDS
 from binmap_geo.version import __version__
 
@@ -18,7 +19,7 @@ class _InOrder(click.Group):
 
 @click.group(
     cls=_InOrder,
-    commands=[*map(command, COMMANDS), qgis],
+    commands=[*map(command, COMMANDS), warm, qgis],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="binmap %(version)s")

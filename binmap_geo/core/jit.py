@@ -5,6 +5,7 @@ and `runs.py`. After editing one, delete `core/__pycache__`. `make test` sees to
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numba
@@ -16,6 +17,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from binmap_geo.core.cache import KernelCache
 from binmap_geo.errors import log
 
 Array = NDArray[Any]
@@ -26,10 +28,17 @@ wide: Any = np.int64
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # No cache folder is writable.
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # No cache folder is writable.
+        vars(compiled)["_cache"] = KernelCache(function)
+    return compiled
+
+
+def is_cached() -> bool:
+    """Whether what is compiled now will be there for the next run."""
+    with suppress(RuntimeError):
+        return bool(KernelCache(is_cached))
+    return False
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,7 +71,10 @@ class _CompileNotice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""  # It hears of everyone's code.
         if not self.said and module.startswith("binmap_geo"):
             self.said = True
-            log.info("Compiling for this machine. Each feature does this on its first use.")
+            log.info(
+                "Compiling for this machine. Each feature does this on its first use, "
+                "unless binmap warm has done it ahead."
+            )
 
     def on_end(self, ended: Any) -> None:
         pass
