@@ -21,15 +21,16 @@ _SOURCE = Path(__file__).parents[1] / "qgis_plugin"
 
 
 def _needs_and_licence() -> tuple[list[str], str]:
-    """The engine's requirements, with those for figures. A checkout need not be installed."""
+    """The engine's requirements, with those for figures and GeoParquet. A checkout need not be installed."""
     root = _SOURCE.parents[1]
     with suppress(FileNotFoundError, KeyError):
         project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
         if project["name"] == "binmap-geo":
-            needed = project["dependencies"] + project["optional-dependencies"]["plot"]
+            extras = project["optional-dependencies"]
+            needed = project["dependencies"] + extras["plot"] + extras["parquet"]
             return needed, (root / "LICENSE").read_text("utf-8")
     package = metadata.distribution("binmap-geo")
-    lines = (re.sub(" *; *extra == .plot.", "", line) for line in package.requires or ())
+    lines = (re.sub(" *; *extra == .(plot|parquet).", "", line) for line in package.requires or ())
     needed = [line for line in lines if "extra ==" not in line]
     return needed, package.read_text("licenses/LICENSE") or ""
 

@@ -1,11 +1,14 @@
 """A mask held at one bit a cell, for searches that come back to it."""
 
+import zlib
 from collections.abc import Iterable
 
 import numpy as np
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array, kernel
+
+_ZIPPED_ROWS = 64  # Few enough that reading a strip unzips little else.
 
 
 class Bitmap:
@@ -58,6 +61,27 @@ class Bitmap:
     def clear(self, spans: Array) -> None:
         """Clear (row, first column, end column) spans."""
         _clear(self.packed, self.window, spans)
+
+
+class ZippedBitmap:
+    """A bitmap that is only read from now on. What layers mark shrinks to about a twentieth."""
+
+    def __init__(self, bitmap: Bitmap) -> None:
+        self.window, starts = bitmap.window, range(0, bitmap.window.rows, _ZIPPED_ROWS)
+        self._bands = [
+            zlib.compress(bitmap.packed[top : top + _ZIPPED_ROWS].data, 1) for top in starts
+        ]
+
+    def read(self, part: Window) -> Array:
+        rows = part.clipped(self.window).slices(self.window)[0]
+        first, end = rows.start // _ZIPPED_ROWS, -(-rows.stop // _ZIPPED_ROWS)
+        covered = self.window.moved(first * _ZIPPED_ROWS, 0)._replace(
+            rows=(end - first) * _ZIPPED_ROWS
+        )
+        bitmap = Bitmap(covered.clipped(self.window))
+        bits = b"".join(map(zlib.decompress, self._bands[first:end]))
+        bitmap.packed = np.frombuffer(bits, np.uint8).reshape(bitmap.packed.shape)
+        return bitmap.read(part)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
+from binmap_geo.core.bitmap import Bitmap, ZippedBitmap
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.pool import in_order, thread_count
@@ -103,7 +103,7 @@ class Inside(LayerSource):
         for rings in track(outlined, len(tiles), f"Merging {self.name}"):
             for strip in rings.window.clipped(window).strips():
                 bitmap.write(strip, rings.read(strip))
-        return bitmap, Findings()
+        return ZippedBitmap(bitmap), Findings()
 
 
 def _tiles(window: Window, places: Array, most: float) -> Iterator[Window]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
+from binmap_geo.core.bitmap import Bitmap, ZippedBitmap
 from binmap_geo.core.burning import burn_enclosed, burn_near
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
@@ -14,7 +14,7 @@ from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.outlines import MOST_ERROR, Outline, Outliner, shortened
 from binmap_geo.geo.shapes import Shapes
 from binmap_geo.mask.distances import Distance
-from binmap_geo.mask.layers import LayerSource
+from binmap_geo.mask.layers import LayerSource, Marked
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.stores import Batch
 from binmap_geo.readers.vectors.streams import Stream
@@ -105,8 +105,11 @@ class _Drawing:
         while due:
             self._pen.draw(self._bitmap, due.popleft())
 
+    def finished(self) -> Marked:
+        return ZippedBitmap(self._bitmap) if self._bitmap else self
+
     def read(self, part: Window) -> Array:
-        bitmap = self._bitmap or Bitmap(part.clipped(self.window))
+        bitmap = Bitmap(part.clipped(self.window))
         for strokes in self._kept:
             self._pen.draw(bitmap, strokes)
         return bitmap.read(part)
@@ -128,7 +131,7 @@ class NearShapes(LayerSource):
 
     def _read(
         self, layer: Stream, window: Window, own: Window, threads: int
-    ) -> tuple[_Drawing, Findings]:
+    ) -> tuple[Marked, Findings]:
         drawing, findings = _Drawing(window, self._pen), Findings()
         boxes = boxes_around(layer.crs, self.grid, window.grown(*self._halo))
 
@@ -139,4 +142,4 @@ class NearShapes(LayerSource):
             found.count(counted, meeting(counted.paths.boxes, boxes))
 
         deque(layer.each(draw, findings, boxes, threads), maxlen=0)
-        return drawing, findings
+        return drawing.finished(), findings

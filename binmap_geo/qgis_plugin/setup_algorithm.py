@@ -25,7 +25,7 @@ class SetupAlgorithm(core.QgsProcessingAlgorithm):
         names = dict.fromkeys(re.split(r"[^\w-]", line)[0] for line in environment.requirements())
         return (
             f"Downloads {', '.join(names)} and the packages that they need, with pip: about "
-            "200 MB, which take 800 MB on disk. They go into the folder binmap-engine of this "
+            "250 MB, which take 1 GB on disk. They go into the folder binmap-engine of this "
             "profile, and nothing goes into QGIS's own Python. To remove them, delete that folder."
         )
 

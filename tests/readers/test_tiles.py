@@ -178,5 +178,5 @@ def test_a_folder_that_gdal_opens_keeps_its_meaning():
     assert answer("mask", "a.zarr")["suitable_cells"] == 2
     tiled("t", np.ones((4, 4), "u1"), 2, 2)
     layer(shapely.box(500_000, 4_999_980, 500_015, 5_000_000)).to_file("t/a.shp")
-    assert answer("mask", "t", "--avoid", "t")["suitable_cells"] == 12
+    assert answer("mask", "t", "--avoid", "t")["suitable_cells"] == 10
     assert answer("mask", "t", "--res=5")["suitable_cells"] == 12

@@ -36,7 +36,9 @@ def open_dataset(path: str, shown: str, options: Mapping[str, str] = {}) -> Data
         # The warning filter is global, so threads take turns.
         with _OPENING, gdal_settings({}), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            return rasterio.open(path, **{**(netcdf if is_netcdf else {}), **options})
+            # For a plain file, all that `rasterio.open` would add is half as much time again.
+            opener = DatasetReader if os.path.isfile(path) and "!" not in path else rasterio.open
+            return opener(path, **{**(netcdf if is_netcdf else {}), **options})
     except (RasterioError, CPLE_BaseError) as error:
         if kind := missing_driver(path):
             raise DataError(

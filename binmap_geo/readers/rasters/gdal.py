@@ -62,10 +62,8 @@ def small_cache(bands: Sequence[Field], reads_once: bool = False) -> Iterator[No
         release_buffers()
 
 
-def _check_placed(dataset: DatasetReader, name: str, has_crs: bool) -> None:
+def _doubt_place(dataset: DatasetReader, name: str) -> None:
     """GDAL puts a raster that it cannot place at (0, 0), with cells of one unit."""
-    if not dataset.transform.is_identity or not has_crs:
-        return
     if dataset.driver in ("netCDF", "HDF5Image"):
         raise DataError(
             f"{name} has no evenly spaced x and y axes that GDAL can find, so it has no place on "
@@ -105,8 +103,9 @@ class DatasetBand(Field):
         if not 1 <= index <= dataset.count:
             have = "only band 1" if dataset.count == 1 else f"bands 1 to {dataset.count}"
             raise DataError(f"{name} has no band {index}: it has {have}. Choose one with |band=N.")
-        located = dataset.gcps[0] or dataset.rpcs or dataset.tags(ns="GEOLOCATION")
-        if (dataset.transform.is_identity and located) or dataset.transform.is_degenerate:
+        unplaced = dataset.transform.is_identity
+        located = unplaced and (dataset.gcps[0] or dataset.rpcs or dataset.tags(ns="GEOLOCATION"))
+        if located or dataset.transform.is_degenerate:
             raise DataError(
                 f"{name} has no grid, only control points or the like. "
                 "Warp it onto one first, with gdalwarp or QGIS's Warp (reproject)."
@@ -116,7 +115,8 @@ class DatasetBand(Field):
         self.grid = Grid(
             dataset.transform, dataset.height, dataset.width, fallback.fill(own_crs(dataset))
         )
-        _check_placed(dataset, name, self.grid.crs is not None)
+        if unplaced and self.grid.crs is not None:
+            _doubt_place(dataset, name)
         self.dtype = usable_type(dataset.dtypes[index - 1], name)
         nodata = dataset.nodatavals[index - 1]
         self.nodata = () if nodata is None else (nodata,)
@@ -192,6 +192,8 @@ class FileBand(DatasetBand):
             with dataset:
                 super().__init__(dataset, int(band), name.shown, fallback)
                 check_length(dataset, name.file, name.shown)
+                if dataset.driver == "GTiff":  # Its CRS takes three quarters of the time to open.
+                    self._options = self._options | {"GEOREF_SOURCES": "NONE"}
                 self.is_output = dataset.get_tag_item("BINMAP") is not None
                 chosen = index is not None or {"band", "footprint"} & set(name.options)
                 if dataset.count > 1 + len(self.alphas) and not chosen:

@@ -71,8 +71,9 @@ class Mosaic(Field):
         if self._alike:
             self.nodata, self.valid = first.nodata, first.valid
         # Reading a small tile in one go spares opening it again, and decoding a block twice.
-        small = first.grid.rows * first.grid.cols <= CALL_CELLS
-        self.block = (first.grid.rows, first.grid.cols) if small else first.block
+        cells = first.grid.rows * first.grid.cols
+        self.block = (first.grid.rows, first.grid.cols) if cells <= CALL_CELLS else first.block
+        self._by_tile = CALL_CELLS // 16 <= cells <= CALL_CELLS
         self._recent: list[int] = []
 
     @cached_property
@@ -160,9 +161,13 @@ class Mosaic(Field):
         return (values, masked), (place[1], place[0])
 
     def _read_at(self, window: Window, at: tuple[float, float]) -> Reading:
-        values = np.zeros((window.rows, window.cols), self.dtype)
-        masked = np.ones(values.shape, bool)
-        for k in self._under(window):
+        tiles, shape = self._under(window), (window.rows, window.cols)
+        if len(tiles) == 1 and self._alike and self.in_step[tiles[0]]:
+            ((tile, part, _),) = self.parts(window)
+            if (part.rows, part.cols) == shape:
+                return tile.read(part)
+        values, masked = np.zeros(shape, self.dtype), np.ones(shape, bool)
+        for k in tiles:
             if (found := self._from_tile(k, window, at)) is None:
                 continue
             (given, hidden), place = found
@@ -176,6 +181,12 @@ class Mosaic(Field):
 
     def read(self, window: Window) -> Reading:
         return self._read_at(window, _CENTRE)
+
+    def chunks(self, window: Window) -> Iterator[Window]:
+        """A tile at a time, if that is worth a call, since its cells then need no copying."""
+        if not self._by_tile:
+            return super().chunks(window)
+        return (tile.clipped(window) for tile in window.tiles(*self.block))
 
     def readings(self, window: Window) -> Iterator[Reading]:
         places = [_CENTRE] if self.in_step[self._under(window)].all() else _CORNERS

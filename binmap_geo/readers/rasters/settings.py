@@ -8,6 +8,8 @@ from rasterio import env
 
 Settings = Mapping[str, object]
 
+_ALWAYS = {"GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO"}  # With that shortcut, a truncated PNG gets no word.
+
 
 def callers_settings() -> Settings:
     local = ("GDAL_DATA", "PROJ_LIB", "PROJ_DATA", "RASTERIO_ENV", "GDAL_CACHEMAX")
@@ -16,8 +18,10 @@ def callers_settings() -> Settings:
 
 @contextmanager
 def gdal_settings(settings: Settings) -> Iterator[None]:
-    # With this shortcut on, GDAL reads a truncated PNG without a word.
-    with rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM="NO"):
-        if settings:
-            env.setenv(**settings)  # `Env` itself refuses keys for AWS.
+    settings = {**_ALWAYS, **settings}
+    if env.hasenv() and settings.items() <= env.getenv().items():
+        yield  # A new environment would cost as much as opening a tile does.
+        return
+    with rasterio.Env():
+        env.setenv(**settings)  # `Env` itself refuses keys for AWS.
         yield
