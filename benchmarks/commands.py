@@ -33,7 +33,7 @@ def decoding(*rasters: Path) -> list[Any]:
     return [sys.executable, "-c", DECODE, *rasters]
 
 
-def write(name: str, cells: np.ndarray, **profile: Any) -> Path:
+def write(name: str | Path, cells: np.ndarray, **profile: Any) -> Path:
     shape = {"count": 1, "height": len(cells), "width": cells.shape[1], "dtype": cells.dtype}
     with rasterio.open(WORK / name, "w", compress="deflate", **shape, **GRID | profile) as file:
         file.write(cells[None])

@@ -1,14 +1,13 @@
 """Whole jobs on dense, ragged land: Zion's forest, mirrored to the size of a country."""
 
 import sys
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import rasterio
 from affine import Affine
 from commands import OUTPUT, TILED, compare, decoding, with_options, write
-from measure import WORK, heading, real_file
+from measure import WORK, heading, kept, real_file
 
 LARGE, SMALL = 20_000, 6_324
 FOREST = ["--where", "41..43"]
@@ -29,9 +28,11 @@ def mirrored(name: str, size: int) -> np.ndarray:
     return np.pad(cells, [(0, size - side) for side in cells.shape], "symmetric")
 
 
-@cache
 def land(size: int) -> Path:
-    return write(f"dense{size}.tif", mirrored("nlcd_2011_zion.tif", size), **ALBERS, **TILED)
+    def make(path: Path) -> None:
+        write(path, mirrored("nlcd_2011_zion.tif", size), **ALBERS, **TILED)
+
+    return kept(f"dense{size}.tif", make)
 
 
 def kilometre_grid() -> Path:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -32,6 +33,17 @@ def real_file(name: str) -> Path | None:
     if not folder:
         print(f"Skipped, as BINMAP_REAL_DATA is not set: {name}")
     return Path(folder, "real", name).resolve() if folder else None
+
+
+def kept(name: str, make: Callable[[Path], object]) -> Path:
+    """An input that is slow to make, and so stays between runs."""
+    path = WORK / "kept" / name
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            make(made := Path(folder, name))
+            made.rename(path)
+    return path
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:

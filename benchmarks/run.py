@@ -5,6 +5,7 @@ import tempfile
 
 import best
 import commands
+import country
 import dense
 import mosaic
 import peers
@@ -28,6 +29,9 @@ GROUPS = {
     "dense": dense.main,
     "study": study.main,
     "best": best.main,
+    "country": country.main,
+    "millions": country.millions,
+    "moonshot": country.moonshot,
     "scaling": commands.scaling,
     "first": first_run,
     "mosaic": mosaic.main,

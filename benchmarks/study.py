@@ -7,7 +7,7 @@ import geopandas
 import numpy as np
 import shapely
 from commands import TILED, compare, decoding, write
-from measure import WORK, against, duration, heading, real_file, row, timed
+from measure import WORK, against, duration, heading, kept, real_file, row, timed
 
 import binmap_geo as bg
 
@@ -45,8 +45,12 @@ def roads_over(count: int) -> Path:
 
 def heights() -> Path:
     """Aachen's hills, mirrored over the large raster."""
-    cells = dense.mirrored("dem_aachen.tif", dense.LARGE)
-    return write("heights.tif", cells, nodata=np.nan, **dense.ALBERS, **TILED)
+
+    def make(path: Path) -> None:
+        cells = dense.mirrored("dem_aachen.tif", dense.LARGE)
+        write(path, cells, nodata=np.nan, **dense.ALBERS, **TILED)
+
+    return kept("heights.tif", make)
 
 
 def main() -> None:
