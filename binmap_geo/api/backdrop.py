@@ -16,7 +16,7 @@ from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.mask.rule import Rule
 from binmap_geo.mask.scores import Scores
 from binmap_geo.readers.rasters.gdal import small_cache
-from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
+from binmap_geo.readers.settings import callers_settings, gdal_settings
 from binmap_geo.results import Raster
 from binmap_geo.units import show_area
 from binmap_geo.writers.preview import Cells, Legend

@@ -18,7 +18,7 @@ from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.options.inputs import Scheduler
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.gdal import limit_cache
-from binmap_geo.readers.rasters.settings import Settings
+from binmap_geo.readers.settings import Settings
 from binmap_geo.runners.threads import TASKS_A_THREAD, Held, Job, Runner, do_job
 from binmap_geo.version import __version__
 

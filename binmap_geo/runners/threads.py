@@ -17,7 +17,7 @@ from binmap_geo.core.pool import in_order, thread_count
 from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.progress import track
 from binmap_geo.readers.rasters.gdal import small_cache
-from binmap_geo.readers.rasters.settings import Settings, callers_settings, gdal_settings
+from binmap_geo.readers.settings import Settings, callers_settings, gdal_settings
 
 _AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
 TASKS_A_THREAD = 4  # Enough to even out the work, where a task spans several strips.

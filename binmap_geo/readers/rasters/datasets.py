@@ -18,7 +18,7 @@ from rasterio.io import DatasetReader
 from binmap_geo.errors import DataError, reason
 from binmap_geo.readers.files import extension, is_local
 from binmap_geo.readers.rasters.formats import missing_driver
-from binmap_geo.readers.rasters.settings import gdal_settings
+from binmap_geo.readers.settings import gdal_settings
 
 _OPENING = threading.Lock()
 _NOT_DATA = re.compile(r"(?i)bnds|bounds|vertices|^(x|nav_)?(lat|lon)(itude|g|gitude)?$")

@@ -35,8 +35,8 @@ from binmap_geo.readers.rasters.datasets import (
 from binmap_geo.readers.rasters.field import Field, usable_type
 from binmap_geo.readers.rasters.formats import text_grid_options
 from binmap_geo.readers.rasters.legends import style_names
-from binmap_geo.readers.rasters.settings import callers_settings, gdal_settings
 from binmap_geo.readers.rasters.virtual import Tiles
+from binmap_geo.readers.settings import callers_settings, gdal_settings
 
 _CACHE, _ONCE_CACHE = 48 << 20, 16 << 20  # Bytes.
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.

@@ -16,8 +16,8 @@ from binmap_geo.readers.names import Name
 from binmap_geo.readers.rasters.datasets import NotARaster, open_dataset
 from binmap_geo.readers.rasters.gdal import FileBand
 from binmap_geo.readers.rasters.mosaic import Mosaic
-from binmap_geo.readers.rasters.settings import gdal_settings
 from binmap_geo.readers.rasters.slope import metres_in
+from binmap_geo.readers.settings import gdal_settings
 
 # Listing a folder of thousands for each tile would take longer than looking for its side files.
 _AMONG_MANY = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}

@@ -8,11 +8,11 @@ import shapely
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import crs_name
 from binmap_geo.options.inputs import LayerLike
+from binmap_geo.readers.filters.subset import commonest
 from binmap_geo.readers.names import LAYER, is_name, parse_name
 from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.readers.vectors.ogr import opened, spatial_layers
 from binmap_geo.readers.vectors.parquet import parquet_files
-from binmap_geo.readers.vectors.subsets import commonest
 from binmap_geo.readers.vectors.tables import is_table
 from binmap_geo.results import Json
 

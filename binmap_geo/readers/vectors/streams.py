@@ -22,12 +22,12 @@ from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.shapes import Shapes, repaired
 from binmap_geo.progress import track
 from binmap_geo.readers.files import extension
+from binmap_geo.readers.filters.subset import Subset
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.vectors import stores
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.ogr import as_chords
 from binmap_geo.readers.vectors.stores import Batch, HeldStore, Request, Store
-from binmap_geo.readers.vectors.subsets import Subset
 
 T = TypeVar("T")
 
