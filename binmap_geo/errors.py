@@ -37,4 +37,4 @@ def reason(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return without_secrets(" ".join(text.split()).rstrip("."))
+    return without_secrets(" ".join(text.replace("/vsichecked", "").split()).rstrip("."))

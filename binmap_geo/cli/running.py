@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import binmap_geo as bg
 from binmap_geo.api.common import input_files, refuse_with
+from binmap_geo.api.info import first_input
 from binmap_geo.cli import reports, text
 from binmap_geo.errors import OptionError
 from binmap_geo.options.commands import Info, Nesting, WriteMask, on_the_command_line
@@ -51,7 +52,7 @@ def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[s
     """`values` holds the options that were given, by keyword."""
     search = inspect.unwrap(getattr(bg, options.command.function))
     if options is Info:
-        return _info(_part(Info, values), as_json)
+        return _info(first_input(_part(Info, values)), as_json)
     for option in Criteria.declared():
         if option.repeats and option.keyword in values:
             values[option.keyword] = list(values[option.keyword])

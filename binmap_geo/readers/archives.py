@@ -5,7 +5,8 @@ import re
 import zipfile
 
 from binmap_geo.errors import DataError, reason
-from binmap_geo.readers.files import extension, is_local
+from binmap_geo.readers.files import extension, member_names, open_bytes
+from binmap_geo.readers.settings import Settings
 
 # In order of preference: a picture or a table beside real data is only its preview or legend.
 RASTERS = (".tif .tiff .vrt .nc .asc .img .jp2 .bil .grd .hgt .rst .adf .hdf", ".png .jpg .gpkg")
@@ -20,15 +21,10 @@ class Several(DataError):
     """The file holds several datasets or layers, and the name does not say which."""
 
 
-def _members(archive: str, shown: str) -> list[str]:
+def _members(archive: str, shown: str, settings: Settings) -> list[str]:
     try:
-        if is_local(archive):
-            with zipfile.ZipFile(archive) as packed:
-                return packed.namelist()
-        import pyogrio
-
-        root = f"/vsizip/{{{archive}}}"
-        return [name[len(root) + 1 :] for name in pyogrio.vsi_listtree(root)]
+        with open_bytes(archive, settings) as file, zipfile.ZipFile(file) as packed:
+            return list(member_names(packed))
     except (OSError, zipfile.BadZipFile) as error:
         raise DataError(
             f"{shown} cannot be read as a zip: {reason(error)}. Copy or download it again."
@@ -48,10 +44,10 @@ def _folder(match: re.Match[str]) -> str:
 
 
 def inside(
-    archive: str, shown: str, kinds: tuple[str, ...], wanted: str | None
+    archive: str, shown: str, kinds: tuple[str, ...], wanted: str | None, settings: Settings
 ) -> tuple[str, bool]:
     """The path of the archive's dataset, and whether it is `wanted` that chose it."""
-    found = _datasets(_members(archive, shown), kinds)
+    found = _datasets(_members(archive, shown, settings), kinds)
     stems = [os.path.splitext(os.path.basename(name))[0].lower() for name in found]
     named = [name for name, stem in zip(found, stems, strict=True) if stem == str(wanted).lower()]
     if not found:

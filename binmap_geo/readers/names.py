@@ -129,7 +129,9 @@ def parse_name(source: PathLike, kind: Kind) -> Name:
     options, shown = found[""], without_secrets("|".join([short, *suffixes]))
     is_pattern = is_local(path) and not os.path.exists(path)
     if extension(path) == ".zip" and not is_pattern:
-        path, chose = archives.inside(path, shown, kind.in_archive, options.get("layername"))
+        path, chose = archives.inside(
+            path, shown, kind.in_archive, options.get("layername"), found["credential"]
+        )
         if chose:
             del options["layername"]
     elif re.search(r"(?i)\.gz(\?|$)", path) and not (is_pattern or path.startswith("/vsigzip/")):

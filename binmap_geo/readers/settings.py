@@ -7,8 +7,16 @@ import rasterio
 from rasterio import env
 
 Settings = Mapping[str, object]
+NO_SETTINGS: Settings = {}
 
-_ALWAYS = {"GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO"}  # With that shortcut, a truncated PNG gets no word.
+_ALWAYS = {
+    "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",  # With that shortcut, a truncated PNG gets no word.
+    "GTIFF_IGNORE_READ_ERRORS": "NO",
+    # On threads of its own, a mosaic loses the error of a tile.
+    "VRT_NUM_THREADS": "1",
+    "GTI_NUM_THREADS": "1",
+    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # It would leave a file beside a large .gz.
+}
 
 
 def callers_settings() -> Settings:

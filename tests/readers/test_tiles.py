@@ -64,7 +64,9 @@ def test_tiles_go_wherever_a_raster_does():
     image[:, :4, :9] = 0
     names = tiled("tiles [2]", image, 8, 8, nodata=0), write_tif("whole.tif", image, nodata=0)
     with open("l.csv", "w") as legend:
-        legend.write("value,name\n7,Pond\n")
+        legend.write(
+            "value,name\n" + "".join(f"{k},{'Pond' if k == 7 else 'Land'}\n" for k in range(200))
+        )
     with open("a.toml", "w") as criteria:
         criteria.write('raster = "tiles [2]/*.tif"\nband = 2\nwhere = ">90"')
     assert answer("mask", "a.toml") == answer("mask", "whole.tif|band=2", "--where=>90")

@@ -17,7 +17,9 @@ from rasterio.io import DatasetReader
 
 from binmap_geo.errors import DataError, reason
 from binmap_geo.readers.files import extension, is_local
+from binmap_geo.readers.guard import checked_path, guarded
 from binmap_geo.readers.rasters.formats import missing_driver
+from binmap_geo.readers.remote import ON_A_SERVER, stat
 from binmap_geo.readers.settings import gdal_settings
 
 _OPENING = threading.Lock()
@@ -34,17 +36,24 @@ def open_dataset(path: str, shown: str, options: Mapping[str, str] = {}) -> Data
     is_netcdf = path.upper().startswith("NETCDF:") or extension(path) in (".nc", ".nc4", ".cdf")
     try:
         # The warning filter is global, so threads take turns.
-        with _OPENING, gdal_settings({}), warnings.catch_warnings():
+        with _OPENING, gdal_settings({}), guarded(), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             # For a plain file, all that `rasterio.open` would add is half as much time again.
             opener = DatasetReader if os.path.isfile(path) and "!" not in path else rasterio.open
-            return opener(path, **{**(netcdf if is_netcdf else {}), **options})
+            return opener(
+                checked_path(path, "rasterio"), **{**(netcdf if is_netcdf else {}), **options}
+            )
     except (RasterioError, CPLE_BaseError) as error:
         if kind := missing_driver(path):
             raise DataError(
                 f"{shown} is in {kind}, for which this GDAL has no driver. Save it as a GeoTIFF "
                 "from QGIS, or with the system's gdal_translate."
             ) from error
+        if ON_A_SERVER.match(path):
+            try:
+                stat("rasterio", path)
+            except OSError as refusal:
+                raise DataError(f"The server does not give {shown}: {refusal}.") from None
         packed = is_netcdf and path.startswith("/vsi")
         cure = " NetCDF must be a plain file: download or unpack it." if packed else ""
         raise NotARaster(f"{shown} cannot be read as a raster: {reason(error)}.{cure}") from error
@@ -95,6 +104,16 @@ def check_length(dataset: DatasetReader, path: str, shown: str) -> None:
         needed = _data_bytes(dataset) + int(dataset.tags(ns="ENVI").get("header_offset", 0))
     if os.path.getsize(path) < needed:
         raise DataError(f"{shown} is truncated. Copy or download it again.")
+
+
+def check_side_file(path: str, shown: str) -> None:
+    """GDAL passes over an .aux.xml that it cannot parse, and so over any nodata in it."""
+    with suppress(OSError), open(f"{path}.aux.xml", "rb") as file:
+        content = file.read().rstrip()
+        if content and not content.endswith(
+            (b"</PAMDataset>", b"<PAMDataset/>", b"<PAMDataset />")
+        ):
+            raise DataError(f"The .aux.xml of {shown} is cut short. Copy it again, or delete it.")
 
 
 def _variables(dataset: DatasetReader) -> dict[str, str]:

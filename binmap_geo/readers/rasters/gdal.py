@@ -1,5 +1,6 @@
 """Bands that GDAL reads."""
 
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -21,24 +22,30 @@ from binmap_geo.errors import DataError, OptionError, log, reason, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
 from binmap_geo.readers.files import side_file
+from binmap_geo.readers.guard import guarded
 from binmap_geo.readers.names import Name
-from binmap_geo.readers.rasters.classes import Column, class_columns
+from binmap_geo.readers.rasters.classes import class_columns
+from binmap_geo.readers.rasters.conditions import Column
 from binmap_geo.readers.rasters.conventions import check_netcdf_axes, heed_missing_values
 from binmap_geo.readers.rasters.datasets import (
     block_shape,
     check_length,
+    check_side_file,
     choose_variable,
     open_dataset,
     own_crs,
     raster_files,
 )
+from binmap_geo.readers.rasters.faults import strictly
 from binmap_geo.readers.rasters.field import Field, usable_type
 from binmap_geo.readers.rasters.formats import text_grid_options
 from binmap_geo.readers.rasters.legends import style_names
-from binmap_geo.readers.rasters.virtual import Tiles
+from binmap_geo.readers.rasters.virtual import Virtual
+from binmap_geo.readers.remote import ON_A_SERVER, PAUSES, server_error
 from binmap_geo.readers.settings import callers_settings, gdal_settings
 
 _CACHE, _ONCE_CACHE = 48 << 20, 16 << 20  # Bytes.
+_RETRIES = {"GDAL_HTTP_MAX_RETRY": len(PAUSES), "GDAL_HTTP_RETRY_DELAY": str(PAUSES[0])}
 _HUGE_BLOCK = 1 << 25  # Bytes. A block this large is decoded once, and shared between threads.
 
 
@@ -122,7 +129,13 @@ class DatasetBand(Field):
         self.nodata = () if nodata is None else (nodata,)
         self.scale, self.offset = dataset.scales[index - 1], dataset.offsets[index - 1]
         self.block = block_shape(dataset, index)
-        self.files = raster_files(dataset.files)
+        listed = dataset.files
+        self.files = raster_files(listed)
+        # A VRT may name tiles by their URL, and then GDAL alone sees to the server.
+        self._remote_tile = next(filter(ON_A_SERVER.match, listed), None)
+        if self._remote_tile:
+            self._settings = _RETRIES | dict(self._settings)
+        self.virtual = Virtual(dataset, index, name) if dataset.driver in ("VRT", "GTI") else None
         if dataset.driver == "netCDF":
             heed_missing_values(self, dataset.tags(index))
             check_netcdf_axes(dataset, dataset.files[0], name)
@@ -136,9 +149,17 @@ class DatasetBand(Field):
         # GDAL heeds alpha only in some layouts, and never beside a nodata value.
         kinds = enumerate(dataset.colorinterp, 1)
         self.alphas = [k for k, kind in kinds if kind == ColorInterp.alpha and k != index]
-        unmarked = dataset.driver in ("VRT", "GTI") and flags == [MaskFlags.all_valid]
-        self._tiles = Tiles(dataset, index, name) if unmarked and not self.alphas else None
+        self._has_gaps = flags == [MaskFlags.all_valid] and not self.alphas
+        if self.virtual:
+            self.virtual.check(self._has_gaps)
         self._dataset, self._turn = dataset, threading.Lock()
+
+    def as_heights(self) -> str | None:
+        if self.virtual is None:
+            return self.units
+        with gdal_settings(self._settings):
+            self.virtual.check_for_slope()
+            return self.units or self.virtual.tiles_unit()
 
     @contextmanager
     def _handle(self) -> Iterator[DatasetReader]:
@@ -149,29 +170,34 @@ class DatasetBand(Field):
 
     @contextmanager
     def opened(self) -> Iterator[DatasetReader]:
-        with gdal_settings(self._settings), self._handle() as dataset:
-            yield dataset
+        """If a read fails in any way, this raises, and the dataset is not used again."""
+        try:
+            with gdal_settings(self._settings), self._handle() as dataset, guarded(), strictly():
+                yield dataset
+        except (RasterioError, CPLE_BaseError) as error:
+            if self._remote_tile and re.search(
+                r"HTTP|CURL|\b[45]\d\d\b|IReadBlock|/vsi", reason(error)
+            ):
+                raise server_error(self._remote_tile, reason(error)) from error
+            raise DataError(
+                f"{self.name} is truncated or damaged, or lacks a part: {reason(error)}. "
+                "Copy or download it again."
+            ) from error
 
     def read(self, window: Window) -> tuple[Array, Array | None]:
         box = (window.row, window.bottom), (window.col, window.right)
-        try:
-            with self.opened() as dataset:
-                values = dataset.read(self.index, window=box)
-                masks = [dataset.read(k, window=box) == 0 for k in self.alphas]
-                if self._masked:
-                    masks.append(dataset.read_masks(self.index, window=box) == 0)
-        except (RasterioError, CPLE_BaseError) as error:
-            raise DataError(
-                f"{self.name} is truncated or damaged near row {window.row}: {reason(error)}. "
-                "Copy or download it again."
-            ) from error
-        if self._tiles and (gaps := self._tiles.gaps(window)) is not None:
+        with self.opened() as dataset:
+            values = dataset.read(self.index, window=box)
+            masks = [dataset.read(k, window=box) == 0 for k in self.alphas]
+            if self._masked:
+                masks.append(dataset.read_masks(self.index, window=box) == 0)
+        if self.virtual and self._has_gaps and (gaps := self.virtual.gaps(window)) is not None:
             masks.append(gaps)
         return values.astype(self.dtype, copy=False), np.any(masks, axis=0) if masks else None
 
     @cached_property
     def class_columns(self) -> list[Column]:
-        with self.opened() as dataset:
+        with gdal_settings(self._settings), self._handle() as dataset, guarded():
             columns, style = class_columns(dataset, self.index), side_file(dataset.name, ".qml")
         with suppress(ElementTree.ParseError):
             columns += style_names(style[1]) if style else []
@@ -189,10 +215,12 @@ class FileBand(DatasetBand):
             raise OptionError(f"{name.shown}: give one band number, with |band= or with -b.")
         with gdal_settings(name.settings):
             path, self._options, dataset = _open_chosen(name)
-            with dataset:
+            with dataset, guarded():
                 super().__init__(dataset, int(band), name.shown, fallback)
                 check_length(dataset, name.file, name.shown)
-                if dataset.driver == "GTiff":  # Its CRS takes three quarters of the time to open.
+                check_side_file(name.file, name.shown)
+                # Its CRS takes three quarters of the time to open, but side files go with it.
+                if dataset.driver == "GTiff" and self.files == (name.file,):
                     self._options = self._options | {"GEOREF_SOURCES": "NONE"}
                 self.is_output = dataset.get_tag_item("BINMAP") is not None
                 chosen = index is not None or {"band", "footprint"} & set(name.options)

@@ -74,12 +74,13 @@ def xarray_band(data: Any, index: int | None, fallback: Fallback) -> Field:
     transform = Affine(width, 0, left, 0, height, top)
     if crs and crs.is_projected and re.match("km$|kilomet", str(data[x].attrs.get("units"))):
         transform = Affine.scale(1000 / unit_size(crs)) @ transform
-    if str(data.attrs.get("_Unsigned")).lower() == "true":
+    if str(data.attrs.get("_Unsigned")).lower() == "true" and data.dtype != bool:
         raise DataError(f"{name} is still encoded. Open it with xarray's mask_and_scale=True.")
     band = ArrayBand(data, transform, crs, name)
     # These are in `attrs` only while xarray has not applied them.
-    band.scale = float(data.attrs.get("scale_factor", 1))
-    band.offset = float(data.attrs.get("add_offset", 0))
-    heed_missing_values(band, data.attrs, data.encoding)
-    band.units = data.attrs.get("units")
+    attributes = {} if data.dtype == bool else data.attrs  # A comparison keeps its operand's.
+    band.scale = float(attributes.get("scale_factor", 1))
+    band.offset = float(attributes.get("add_offset", 0))
+    heed_missing_values(band, attributes, {} if data.dtype == bool else data.encoding)
+    band.units = attributes.get("units")
     return band

@@ -13,7 +13,7 @@ from binmap_geo.core.jit import Array
 from binmap_geo.core.segments import ON_EDGE
 from binmap_geo.errors import DataError
 from binmap_geo.geo.grid import Grid
-from binmap_geo.readers.rasters.classes import Column
+from binmap_geo.readers.rasters.conditions import Column
 from binmap_geo.readers.rasters.field import Field, Reading
 
 _IN_STEP = 0.01  # Of a cell. Tiles' corners are often stored with few digits.

@@ -8,28 +8,17 @@ from binmap_geo.core.slope import slopes
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
 from binmap_geo.readers.rasters.field import Derived, Field
+from binmap_geo.readers.rasters.heights import metres_in
 from binmap_geo.readers.rasters.mosaic import Mosaic
-
-_METRES = {"m": 1, "meter": 1, "metre": 1, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000}
-_METRES |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
-_METRES |= {"us-ft": 1200 / 3937, "ftus": 1200 / 3937, "foot_us": 1200 / 3937}
-
-
-def metres_in(unit: str) -> float | None:
-    """Of a unit of height, in lower case."""
-    for word in (unit, *unit.split()[:1]):  # As in "metres above sea level".
-        if known := _METRES.get(word) or _METRES.get(word.removesuffix("s")):
-            return known
-    return None
 
 
 def _height_unit(heights: Field) -> float:
-    crs, stated = heights.grid.crs, (heights.units or "").strip().lower()
+    crs, stated = heights.grid.crs, (heights.as_heights() or "").strip()
     assert crs is not None
-    if stated and stated != "unknown":
+    if stated and stated.lower() != "unknown":
         if known := metres_in(stated):
             return known
-        raise DataError(f'{heights.name} is in "{heights.units}", which is not a unit of height.')
+        raise DataError(f'{heights.name} is in "{stated}", which is not a unit of height.')
     if len(crs.axis_info) > 2:
         return crs.axis_info[2].unit_conversion_factor
     if crs.is_geographic or unit_size(crs) == 1:

@@ -15,8 +15,8 @@ from binmap_geo.readers.folders import members
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.rasters.datasets import NotARaster, open_dataset
 from binmap_geo.readers.rasters.gdal import FileBand
+from binmap_geo.readers.rasters.heights import unit_key
 from binmap_geo.readers.rasters.mosaic import Mosaic
-from binmap_geo.readers.rasters.slope import metres_in
 from binmap_geo.readers.settings import gdal_settings
 
 # Listing a folder of thousands for each tile would take longer than looking for its side files.
@@ -35,10 +35,9 @@ def tile_files(path: str) -> list[str]:
 
 def _layout(tile: FileBand) -> dict[str, object]:
     """What tiles must share, beside their CRS."""
-    unit = (tile.units or "m").strip().lower()
     return {
         "number of bands": tile.bands,
-        "unit": f"{metres:.7g} m" if (metres := metres_in(unit)) else unit,
+        "unit": unit_key(tile.units),
         "scale and offset": (tile.scale, tile.offset),
     }
 
