@@ -11,6 +11,15 @@ from binmap_geo.readers.vectors.info import describe_layers
 from binmap_geo.results import Json
 
 
+def first_input(given: Info) -> Info:
+    """A criteria file stands for its first raster or layer."""
+    if not is_criteria_file(given.source):
+        return given
+    criteria = Criteria(given.source, bidx=given.bidx, nodata=given.nodata, src_crs=given.src_crs)
+    own, _ = read_criteria(criteria)
+    return Info(own.source, bidx=own.bidx, nodata=own.nodata, src_crs=own.src_crs)
+
+
 @public(Info)
 def raster_info(given: Info) -> dict[str, Json]:
     """A raster's grid and values, to help choose a rule.
@@ -25,12 +34,7 @@ def raster_info(given: Info) -> dict[str, Json]:
     >>> [entry["cells"] for entry in raster_info([[3, 3, 7]])["classes"]]
     [2, 1]
     """
-    if is_criteria_file(given.source):  # Its first raster.
-        own, _ = read_criteria(
-            Criteria(given.source, bidx=given.bidx, nodata=given.nodata, src_crs=given.src_crs)
-        )
-        given = Info(own.source, bidx=own.bidx, nodata=own.nodata, src_crs=own.src_crs)
-    return describe(given)
+    return describe(first_input(given))
 
 
 def layer_info(source: LayerLike, *, src_crs: "CrsLike | None" = None) -> dict[str, Json]:
@@ -55,4 +59,5 @@ def layer_info(source: LayerLike, *, src_crs: "CrsLike | None" = None) -> dict[s
     >>> layer_info(roads)["layers"][0]["fields"][0]["values"]
     [{'value': 'track', 'features': 1}]
     """
-    return describe_layers(source, Fallback(parse_crs(src_crs, "--src-crs")))
+    given = first_input(Info(source, src_crs=src_crs))
+    return describe_layers(given.source, Fallback(parse_crs(given.src_crs, "--src-crs")))

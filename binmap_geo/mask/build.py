@@ -8,10 +8,13 @@ from functools import partial
 from importlib import import_module
 from typing import TypeVar
 
+import shapely
+from affine import Affine
+
 from binmap_geo.errors import BinmapError, DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.datums import check_datum
-from binmap_geo.geo.grid import x_period
+from binmap_geo.geo.grid import Grid, x_period
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.seam import together
 from binmap_geo.geo.working import TooLarge, Working, working_grid
@@ -89,6 +92,13 @@ def _built(option: Option, item: object, inputs: Inputs) -> list[Rule]:
     return [*rules[:-1], *(_labelled(rule, item) for rule in rules[-1:])]
 
 
+def _ground_of(first: Field | Layer) -> Grid:
+    if isinstance(first, Field):
+        return first.grid
+    west, south, east, north = shapely.total_bounds(first.shapes)
+    return Grid(Affine(east - west, 0, west, 0, south - north, north), 1, 1, first.crs)
+
+
 def _working(
     given: Criteria, first: Field | Layer, fallback: Fallback
 ) -> tuple[Working, within.Area | None]:
@@ -150,6 +160,8 @@ def _recipe(given: Criteria, name: str | None) -> Recipe:
     others = [it.keyword for it in given.declared() if it.kind in _INPUT_KINDS]
     beyond = given.res or given.crs or any(getattr(given, other) is not None for other in others)
     inputs = Inputs(first.name, working, given.cells or grid.crs is None, fallback, bool(beyond))
+    if given.bounds is not None or area is not None:
+        inputs.narrowed_from = _ground_of(first)
     if not given.cells:
         inputs.scale.warn_if_off()
     if isinstance(first, Layer):

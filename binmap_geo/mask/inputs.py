@@ -8,10 +8,11 @@ from binmap_geo.core.cells import Window
 from binmap_geo.errors import DataError, log
 from binmap_geo.geo.crs import Fallback, check_both_or_neither
 from binmap_geo.geo.datums import check_datum
+from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.scale import Scale
 from binmap_geo.geo.working import Working
 from binmap_geo.mask.layers import LayerSource
-from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.regrid import Regridded, window_under
 from binmap_geo.mask.rule import Source
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.inputs import LayerLike, Quantity, ValueRule
@@ -31,6 +32,7 @@ class Inputs:
     cells: bool
     fallback: Fallback
     sees_beyond: bool  # Whether any rule can forbid ground off the grid.
+    narrowed_from: Grid | None = None  # The first input, if only a part of it is searched.
     fields: list[Field] = field(default_factory=list)
     layers: list[LayerSource] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
@@ -63,7 +65,8 @@ class Inputs:
         self.files += own.files
         check_both_or_neither(own.name, own.grid.crs, self.grid.crs, self.name)
         check_datum(own.name, own.grid.crs, self.grid, self.working.window)
-        regridded = Regridded(Threshold(own, own.passing(rule)), own.grid, self.grid)
+        near = window_under(self.working.window, self.grid, own.grid)
+        regridded = Regridded(Threshold(own, own.passing(rule, near)), own.grid, self.grid)
         if (
             must_overlap
             and own.grid is not self.grid

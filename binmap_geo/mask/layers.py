@@ -31,6 +31,7 @@ class LayerSource(ABC):
 
     def __init__(self, layer: Stream, grid: Grid, reach: Window) -> None:
         self.name, self.grid, self.reach = layer.name, grid, reach
+        self.title = layer.title
         self.unread: Stream | None = layer
         self.findings: Findings | None = None  # Once they have been reported.
         self._whole: Marked | None = None
@@ -49,7 +50,7 @@ class LayerSource(ABC):
             self.tell(findings)
 
     def tell(self, findings: Findings) -> None:
-        findings.report(self.name)
+        findings.report(self.title)
 
     def _read_whole(self, layer: Stream, threads: int) -> Findings:
         self._whole, findings = self._read(layer, self.reach, self.reach, threads)

@@ -50,6 +50,10 @@ class Rule(ABC):
         """A warning about sites that were found at these points of the map."""
         return None
 
+    def lies_elsewhere(self) -> bool:
+        """Whether it has something to avoid, though not in the small part that was searched."""
+        return False
+
     def advice(self) -> str:
         """What to check if this rule leaves nothing, or avoids nothing."""
         return "Check where it lies, and its CRS."

@@ -1,6 +1,7 @@
 """What a vector file holds, to help choose a filter."""
 
 import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -16,8 +17,15 @@ from binmap_geo.readers.vectors.parquet import parquet_files
 from binmap_geo.readers.vectors.tables import is_table
 from binmap_geo.results import Json
 
+if TYPE_CHECKING:
+    from pandas import Series
+
 _COMMONEST = 20
 _TYPES = {"b": "yes/no", "i": "integer", "u": "integer", "f": "number", "M": "date"}
+
+
+def _finite(column: "Series") -> "Series":
+    return column.replace([np.inf, -np.inf], np.nan) if column.dtype.kind == "f" else column
 
 
 def _one_layer(source: LayerLike, title: str | None, fallback: Fallback) -> dict[str, Json]:
@@ -28,13 +36,13 @@ def _one_layer(source: LayerLike, title: str | None, fallback: Fallback) -> dict
         {
             "name": str(name),
             "type": _TYPES.get(column.dtype.kind, "text"),
-            "distinct": int(column.dropna().astype(str).nunique()),
+            "distinct": int(column.dropna().map(str).nunique()),
             "values": [
                 {
                     "value": value if isinstance(value, int | float) else str(value),
                     "features": count,
                 }
-                for value, count in commonest(column.replace([np.inf, -np.inf], np.nan), _COMMONEST)
+                for value, count in commonest(_finite(column), _COMMONEST)
             ],
         }
         for name, column in ([] if layer.attributes is None else layer.attributes.items())

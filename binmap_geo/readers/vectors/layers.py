@@ -15,7 +15,7 @@ from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.ogr import OgrStore, layer_files
 from binmap_geo.readers.vectors.parquet import ParquetStore, parquet_files
 from binmap_geo.readers.vectors.stores import HeldStore, Store
-from binmap_geo.readers.vectors.streams import Stream
+from binmap_geo.readers.vectors.streams import Stream, counted
 from binmap_geo.readers.vectors.tables import Columns, TableStore, is_table
 
 if TYPE_CHECKING:
@@ -72,8 +72,8 @@ def read_layer(
 ) -> Layer:
     """All of it at once, with any invalid polygons as they are."""
     stream, findings = open_layer(source, fallback, bare_crs=bare_crs), Findings()
-    batches = list(stream.each(lambda batch, _: batch, findings, repair=False))
-    findings.report(stream.name)
+    batches = list(stream.each(counted, findings, repair=False))
+    findings.report(stream.title)
     shapes = np.concatenate([np.empty(0, object), *(b.shapes.to_shapely() for b in batches)])
     table = None
     if attributes and is_name(source):

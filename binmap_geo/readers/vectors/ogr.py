@@ -6,7 +6,7 @@ import struct
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,10 @@ from binmap_geo.geo.shapes import Shapes
 from binmap_geo.paths import plain_path
 from binmap_geo.readers.archives import Several
 from binmap_geo.readers.files import dbf_text, extension, is_local, open_bytes
+from binmap_geo.readers.guard import checked_path, guarded
+from binmap_geo.readers.libgdal import FAILURE, WARNING, messages
 from binmap_geo.readers.names import Name
+from binmap_geo.readers.remote import ON_A_SERVER
 from binmap_geo.readers.vectors import stores
 from binmap_geo.readers.vectors.files import vector_files
 from binmap_geo.readers.vectors.stores import Batch, Batches, Request, Store, no_shapes
@@ -30,28 +33,48 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _SETTINGS_IN_USE = threading.RLock()  # GDAL's settings and Python's warning filters are global.
+_ALWAYS = {
+    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # It would leave a file beside a large .gz.
+    "GML_FETCH_ALL_GEOMETRIES": "YES",  # Else a label's point may stand for an area.
+}
+_EVERY_BYTE = {"ENCODING": "ISO-8859-1"}  # It leaves the text for `dbf_text` to decode.
 _SHAPEFILE = "ESRI Shapefile"
 # Where each kind of a Shapefile's index says how many shapes it was made for.
 _INDEX_COUNTS = {".qix": "<8xi", ".sbn": ">28xi"}
 
 
 @contextmanager
-def _calling(name: Name | None) -> Iterator[None]:
+def _heard(strictly: bool) -> Iterator[None]:
+    """pyogrio drops the errors that a driver raises and then reads past."""
+    with guarded(), messages("pyogrio") as said:
+        yield
+    for kind, text in dict.fromkeys(said):
+        if kind >= FAILURE and strictly:
+            raise OSError(text)
+        if kind == WARNING:
+            warnings.warn(text, RuntimeWarning, stacklevel=1)
+
+
+@contextmanager
+def _calling(name: Name | None, reads_features: bool = False) -> Iterator[None]:
     """For each call into pyogrio, whose errors become ours."""
     import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
+    from pyogrio.errors import DataLayerError, DataSourceError, FeatureError, GeometryError
 
+    shown, path = (name.shown, name.path) if name else ("A curved shape", "")
     with _SETTINGS_IN_USE, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Measured .M. geometry|Non closed ring")
+        warnings.filterwarnings("ignore", "Measured .M. geometry|Non closed ring|GFS file saving")
         # Arcs come as chords. GDAL's usual 4° would cut 3 m into a circle of 5 km radius.
         step = pyogrio.get_gdal_config_option("OGR_ARC_STEPSIZE") or "0.2"
-        settings = {"OGR_ARC_STEPSIZE": step, **(name.settings if name else {})}
+        settings = {"OGR_ARC_STEPSIZE": step, **_ALWAYS, **(name.settings if name else {})}
+        if ON_A_SERVER.search(path):  # `guarded` hears only this thread.
+            settings["OGR_GPKG_STREAM_BASE_IMPL"] = "YES"
         before = {key: pyogrio.get_gdal_config_option(key) for key in settings}
         pyogrio.set_gdal_config_options(settings)
         try:
-            yield
-        except (DataSourceError, DataLayerError, OSError, UnicodeError) as error:
-            shown, path = (name.shown, name.path) if name else ("A curved shape", "")
+            with _heard(reads_features):
+                yield
+        except (DataSourceError, DataLayerError, FeatureError, OSError, UnicodeError) as error:
             cause = reason(error).split(".; It might")[0]
             cure = " It is a raster." if extension(path) in (".tif", ".tiff") else ""
             if isinstance(error, GeometryError):
@@ -61,10 +84,15 @@ def _calling(name: Name | None) -> Iterator[None]:
             pyogrio.set_gdal_config_options(before)
 
 
+def _path_for_gdal(name: Name) -> AbstractContextManager[str]:
+    leaves_files = extension(name.path) in (".gml", ".xml")
+    return plain_path(checked_path(name.path, "pyogrio", also_local=leaves_files))
+
+
 @contextmanager
-def opened(name: Name) -> Iterator[str]:
+def opened(name: Name, reads_features: bool = False) -> Iterator[str]:
     """The path to give pyogrio."""
-    with _calling(name), plain_path(name.path) as path:
+    with _calling(name, reads_features), _path_for_gdal(name) as path:
         yield path
 
 
@@ -160,16 +188,20 @@ class OgrStore(Store):
         self._name, self._options = name, dict(name.open_options)
         with opened(name) as path:
             self._layer = choose_layer(name, path)
-            info = pyogrio.read_info(path, self._layer, **self._options)
+            describe = partial(pyogrio.read_info, path, self._layer)
+            try:
+                info = describe(**self._options)
+            except UnicodeError:  # A Shapefile cuts a long name to ten bytes, even inside a letter.
+                info = describe(**self._options | _EVERY_BYTE) | {"encoding": ""}
         is_shapefile, self._has_bare_rings = info["driver"] == _SHAPEFILE, "KML" in info["driver"]
         self._text_in_doubt = is_shapefile and "ENCODING" not in self._options
         if self._text_in_doubt and info["encoding"] != "UTF-8":
-            self._options["ENCODING"] = "ISO-8859-1"  # It keeps every byte, for `dbf_text`.
+            self._options |= _EVERY_BYTE
         self._stored = {str(self._meant(title)): title for title in info["fields"]}
         self._dtypes = dict(zip(info["fields"], info["dtypes"], strict=True))
         self.titles, self.crs = list(self._stored), CRS(info["crs"]) if info["crs"] else None
         self.count = info["features"] if info["features"] >= 0 else None
-        self.extent = info["total_bounds"]
+        self.extent, self.id_title = info["total_bounds"], info["fid_column"] or self.id_title
         if (
             is_shapefile
         ):  # Even without an index, GDAL skips a shape by the box that it starts with.
@@ -213,7 +245,7 @@ class OgrStore(Store):
         from binmap_geo.readers.vectors import arrow
 
         with ExitStack() as stack:
-            path = stack.enter_context(plain_path(self._name.path))
+            path = stack.enter_context(_path_for_gdal(self._name))
             with _calling(self._name):
                 reading = open_arrow(
                     path,
@@ -229,14 +261,16 @@ class OgrStore(Store):
                 about, capsule = stack.enter_context(reading)
                 stream = stack.enter_context(nanoarrow.c_array_stream(capsule))
             while True:
-                with _calling(self._name):
+                with _calling(self._name, reads_features=True):
                     if (batch := arrow.next_batch(stream)) is None:
                         return
                 first, *columns = batch.children
                 fields = dict(zip(about["fields"], map(arrow.series, columns), strict=False))
+                self.indexed &= len(columns) <= len(fields) + 1  # A box sees only the first shape.
                 ids, shapes = arrow.numbers(first), no_shapes(len(batch))
                 if request.shapes:
-                    shapes = self._with_rings(ids, arrow.shapes(columns[len(fields)]))
+                    shapes = Shapes.joined([*map(arrow.shapes, columns[len(fields) :])])
+                    shapes = self._with_rings(ids, shapes)
                 yield Batch(
                     ids, shapes, self._as_meant(pandas.DataFrame(fields)) if fields else None
                 )
@@ -244,7 +278,7 @@ class OgrStore(Store):
     def attributes(self) -> "DataFrame":
         import pyogrio
 
-        with opened(self._name) as path:
+        with opened(self._name, reads_features=True) as path:
             how = {"read_geometry": False, "fid_as_index": True, **self._options}
             read = partial(pyogrio.read_dataframe, path, self._layer, **how)
             table = read()

@@ -12,7 +12,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from binmap_geo.core.jit import Array
-from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.errors import DataError, OptionError, reason, warn
 from binmap_geo.geo.clipping import meeting
 from binmap_geo.geo.crs import same_crs
 from binmap_geo.geo.grid import crs_name
@@ -48,6 +48,7 @@ class _Part(NamedTuple):
     crs: CRS | None
     titles: list[str]
     column: str  # That of the shapes.
+    unused: list[str]  # Other columns of shapes.
     encoding: str
     sizes: Array  # (row groups,): their rows.
     boxes: Array  # (row groups, 4).
@@ -83,6 +84,7 @@ def _part(path: str, file: "ParquetFile") -> _Part:
         CRS.from_user_input(given) if given else None,
         [title for title in file.schema_arrow.names if title not in ours],
         column,
+        [other for other in geo["columns"] if other != column],
         about["encoding"].lower(),
         np.array([group.num_rows for group in groups], np.int64),
         boxes,
@@ -124,7 +126,7 @@ class ParquetStore(Store):
             raise OptionError(
                 f'{name.shown}: GeoParquet needs pyarrow. In a clone, run: pip install ".[parquet]"'
             )
-        self._parts = []
+        self._parts, self._settings = [], name.settings
         for path in files:
             with self._opened(path) as file:
                 self._parts.append(_part(path, file))
@@ -135,6 +137,8 @@ class ParquetStore(Store):
                     f"{part.path} is in {crs_name(part.crs)}, but {first.path} is in "
                     f"{crs_name(first.crs)}. The files of one layer must share a CRS."
                 )
+        if first.unused:
+            warn(f"{name.shown}: the geometry is {first.column}, and not {first.unused[0]}.")
         self.crs, self.files = first.crs, (name.file, *files)
         self.titles = list(dict.fromkeys(title for part in self._parts for title in part.titles))
         self.count = int(sum(part.sizes.sum() for part in self._parts))
@@ -144,15 +148,14 @@ class ParquetStore(Store):
             (west, south), (east, north) = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
             self.extent = west, south, east, north
 
-    @staticmethod
     @contextmanager
-    def _opened(path: str) -> Iterator["ParquetFile"]:
+    def _opened(self, path: str) -> Iterator["ParquetFile"]:
         from pyarrow import ArrowException
         from pyarrow.parquet import ParquetFile
 
         shown = os.path.basename(path)
         try:
-            with open_bytes(path) as file:
+            with open_bytes(path, self._settings) as file:
                 yield ParquetFile(
                     file, buffer_size=_BUFFER, pre_buffer=False, page_checksum_verification=True
                 )

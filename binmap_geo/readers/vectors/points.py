@@ -14,7 +14,7 @@ from binmap_geo.geo.grid import Grid, crs_name, transformer
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.layers import open_layer
-from binmap_geo.readers.vectors.streams import Stream
+from binmap_geo.readers.vectors.streams import Stream, counted
 
 MAX_POINTS = 50_000_000
 
@@ -28,7 +28,7 @@ class Points(NamedTuple):
 
 def _coordinates(layer: Stream) -> Array:
     batches, count, absent, findings = [np.empty((0, 2))], 0, 0, Findings()
-    for shapes in layer.each(lambda batch, _: batch.shapes, findings, repair=False):
+    for shapes in (batch.shapes for batch in layer.each(counted, findings, repair=False)):
         if (shapes.dimensions > 0).any():
             raise DataError(
                 f"{layer.name} holds lines or polygons, and empty takes points. To keep clear of "
@@ -38,7 +38,7 @@ def _coordinates(layer: Stream) -> Array:
         count, absent = count + len(batches[-1]), absent + int((shapes.dimensions < 0).sum())
         if count > MAX_POINTS:
             raise DataError(f"{layer.name} has over {MAX_POINTS:,} points, which is the limit.")
-    findings.report(layer.name)
+    findings.report(layer.title)
     if absent:
         warn(f"{layer.name}: skipped {absent:,} feature(s) with no geometry.")
     return np.concatenate(batches)

@@ -46,6 +46,7 @@ class Store(ABC):
 
     crs: CRS | None = None
     titles: Sequence[str] = ()
+    id_title = "fid"  # What the file calls its features' ids.
     count: int | None = None  # Of features, if the file says.
     extent: Bounds | None = None  # The same.
     indexed = False  # Whether reading a small box is much quicker than reading all.

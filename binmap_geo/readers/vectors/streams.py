@@ -8,7 +8,6 @@ from itertools import islice
 from typing import TypeVar
 
 import numpy as np
-import shapely
 from pyproj import CRS
 
 from binmap_geo.core.jit import Array
@@ -25,13 +24,13 @@ from binmap_geo.readers.files import extension
 from binmap_geo.readers.filters.subset import Subset
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.vectors import stores
-from binmap_geo.readers.vectors.findings import Findings
+from binmap_geo.readers.vectors.drawings import DRAWINGS, encloses_more, with_drawn_areas
+from binmap_geo.readers.vectors.findings import Findings, Title
 from binmap_geo.readers.vectors.ogr import as_chords
 from binmap_geo.readers.vectors.stores import Batch, HeldStore, Request, Store
 
 T = TypeVar("T")
 
-_DRAWINGS = (".dxf", ".dgn", ".kml", ".kmz")  # People draw areas in these as closed lines.
 _KINDS = (
     "point",
     "linestring",
@@ -50,19 +49,17 @@ def _of_kind(shapes: Shapes, kind: str) -> Array:
     return np.asarray((shapes.dimensions == _KINDS.index(plain)) & (kinds != 7))
 
 
-def _with_drawn_areas(shapes: Shapes) -> tuple[Shapes, int]:
-    """With closed lines made into polygons, and how many those were."""
-    geometries = shapes.to_shapely()
-    parts, owners = shapely.get_parts(geometries, return_index=True)
-    closed = shapely.is_closed(parts) & (shapely.get_num_points(parts) > 3)
-    if not closed.any():
-        return shapes, 0
-    xy, ring = shapely.get_coordinates(parts[closed], return_index=True)
-    parts[closed] = shapely.polygons(shapely.linearrings(xy, indices=ring))
-    for k in np.unique(owners[closed]):
-        pieces = parts[slice(*np.searchsorted(owners, [k, k + 1]))]
-        geometries[k] = pieces[0] if len(pieces) == 1 else shapely.geometrycollections(pieces)
-    return Shapes.of(geometries), int(closed.sum())
+def _as_one(batches: list[Batch]) -> Batch:
+    import pandas
+
+    if len(batches) == 1:
+        return batches[0]
+    tables = [batch.table for batch in batches if batch.table is not None]
+    return Batch(
+        np.concatenate([batch.ids for batch in batches]),
+        Shapes.from_wkb(np.concatenate([batch.shapes.to_wkb() for batch in batches])),
+        pandas.concat(tables, ignore_index=True) if tables else None,
+    )
 
 
 def _outermost(points: Array) -> Array:
@@ -73,25 +70,43 @@ def _outermost(points: Array) -> Array:
     return points[ends]
 
 
+def counted(batch: Batch, findings: Findings) -> Batch:
+    """The work of a reader that wants the batches themselves."""
+    findings.count(batch.shapes)
+    return batch
+
+
 class Stream:
     """A layer of one batch is read once and held. A larger one is read each time it is asked."""
 
     def __init__(self, shown: str, store: Store, fallback: Fallback, name: Name | None = None):
         self.name, self.store, options = shown, store, name.options if name else {}
         text = options.get("subset")
-        self._subset = Subset(text, store.titles, shown) if text else None
+        self._subset = Subset(text, store.titles, store.id_title, shown) if text else None
         self._titles = self._subset.titles if self._subset else []
-        self._kind = options.get("geometrytype")
-        self._is_drawing = name is not None and extension(name.path) in _DRAWINGS
-        known_large = (store.count or 0) > stores.BATCH and not isinstance(store, HeldStore)
-        request = Request(self._titles, size=min(_FIRST_LOOK, stores.BATCH) * known_large)
-        with closing(store.batches(request)) as batches:
-            first = list(islice(batches, 1 if known_large else None if store.count else 2))
-        self._held = None if known_large or (len(first) > 1 and not store.count) else first
+        self._kind, self.is_a_file = options.get("geometrytype"), name is not None
+        self._is_drawing = name is not None and extension(name.path) in DRAWINGS
+        first, is_all = self._first_look()
+        self._held = first if is_all else None
         if self._subset:
             with closing(store.batches(Request(self._titles, shapes=False))) as batches:
-                self._subset.check(batches if self._held is None else self._held)
-        self.crs = self._possible_crs(first, fallback)
+                self._subset.check(
+                    (batch.ids, batch.table) for batch in (first if is_all else batches)
+                )
+        self._corners = self._outermost_points(first)
+        self.crs = self._possible_crs(fallback)
+
+    def _first_look(self) -> tuple[list[Batch], bool]:
+        """The first batches, and whether they are all."""
+        store = self.store
+        whole = self._is_drawing or isinstance(store, HeldStore)
+        known_large = not whole and (store.count or 0) > stores.BATCH
+        request = Request(self._titles, size=min(_FIRST_LOOK, stores.BATCH) * known_large)
+        with closing(store.batches(request)) as batches:
+            first = list(islice(batches, None if whole else 1 if known_large else 2))
+        if self._is_drawing and first:  # An outline's lines may lie in several batches.
+            first = [_as_one(first)]
+        return first, whole or not (known_large or first[1:])
 
     @classmethod
     def of(cls, layer: Layer) -> "Stream":
@@ -101,22 +116,39 @@ class Stream:
     def is_held(self) -> bool:
         return self._held is not None
 
-    def _possible_crs(self, first: list[Batch], fallback: Fallback) -> CRS | None:
-        """In a wrong CRS, a box would find nothing, and the layer would seem to lie elsewhere."""
+    def _outermost_points(self, first: list[Batch]) -> Array:
         looked_at = [self._chosen(batch, Findings()) for batch in first]
         if not self.is_held and not any(len(batch.ids) for batch in looked_at):
             looked_at = first
-        points = [np.empty((0, 2)), *(_outermost(batch.shapes.paths.points) for batch in looked_at)]
-        crs = fallback.fill(self.store.crs)
+        points = (_outermost(batch.shapes.paths.points) for batch in looked_at)
+        return np.concatenate([np.empty((0, 2)), *points])
+
+    def _possible_crs(self, fallback: Fallback) -> CRS | None:
+        """In a wrong CRS, a box would find nothing, and the layer would seem to lie elsewhere."""
+        crs, points = fallback.fill(self.store.crs), self._corners
         if crs and crs.is_geographic and self.store.extent and not (self.is_held or self._subset):
-            points.append(np.reshape(self.store.extent, (2, 2)))
-        return fallback.possible(self.name, crs, _outermost(np.concatenate(points)))
+            points = np.vstack([points, np.reshape(self.store.extent, (2, 2))])
+        return fallback.possible(self.name, crs, _outermost(points))
+
+    @property
+    def extent(self) -> Array:
+        """(1, 4): the box round the features, as far as that is known without reading them all."""
+        stated = () if self.is_held else self.store.extent or ()
+        points = np.vstack([self._corners, np.reshape(stated, (-1, 2))])
+        return np.array(
+            [[*points.min(axis=0), *points.max(axis=0)] if len(points) else [np.nan] * 4]
+        )
+
+    @property
+    def title(self) -> Title:
+        return Title(self.name, self.store.count, self.is_a_file)
 
     def _chosen(self, batch: Batch, findings: Findings) -> Batch:
         findings.blank_rows = len(batch.blank_lines)
         findings.first_blank_line = min(batch.blank_lines, default=0)
+        findings.read = len(batch.ids)
         if self._subset:
-            batch = batch.part(self._subset.matches(batch))
+            batch = batch.part(self._subset.matches(batch.ids, batch.table, findings.doubts))
         shapes = batch.shapes
         if len(curved := np.flatnonzero(shapes.paths.kinds == CURVED)):
             shapes = shapes.replaced(curved, as_chords(shapes[curved]))
@@ -129,7 +161,8 @@ class Stream:
         if self._kind:
             batch = batch.part(_of_kind(shapes, self._kind))
         if self._is_drawing:
-            shapes, findings.drawn_areas = _with_drawn_areas(batch.shapes)
+            shapes, findings.drawn_areas = with_drawn_areas(batch.shapes)
+            findings.encloses_more = encloses_more(shapes)
             batch = batch._replace(shapes=shapes)
         return batch
 
@@ -161,7 +194,7 @@ class Stream:
             request = Request(self._titles, self._query(boxes))
             batches = track(self.store.batches(request), expected, f"Reading {self.name}", True)
         for batch in batches:
-            first, *others = batch.shapes.slices(_MOST_BYTES)
+            first, *others = batch.shapes.slices(1 << 62 if self._is_drawing else _MOST_BYTES)
             yield batch.part(first)._replace(blank_lines=batch.blank_lines) if others else batch
             yield from map(batch.part, others)
 
@@ -193,6 +226,7 @@ class Stream:
             return work(batch, found), found
 
         batches = self._batches(boxes)
+        findings.only_nearby = boxes is not None and not self.is_held
         for result, found in (
             in_order(prepared, batches, threads) if threads > 1 else map(prepared, batches)
         ):

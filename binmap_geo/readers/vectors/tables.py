@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -34,6 +34,13 @@ _PAIRS = [
     ("x|xcoord|xcoordinate|coordx|pointx", "y|ycoord|ycoordinate|coordy|pointy"),
     ("east|easting|eastings", "north|northing|northings"),
 ]
+# What a column's values must all look like, from the narrowest. A code such as 007 stays text.
+_TYPES = {
+    "empty": re.compile(""),
+    "int": re.compile(r"-?(0|[1-9]\d{0,17})"),
+    "float": re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?"),
+    "text": re.compile(".*", re.S),
+}
 _WKT = "wkt|geometry|geom|thegeom|wktgeom"
 
 if TYPE_CHECKING:
@@ -57,7 +64,7 @@ class _Header(NamedTuple):
 
 def is_table(name: Name) -> bool:
     if extension(name.path) == ".tab":
-        with suppress(OSError), open_bytes(name.path) as file:
+        with suppress(OSError), open_bytes(name.path, name.settings) as file:
             return file.read(6).lower() != b"!table"  # That would be MapInfo's.
     return extension(name.path) in (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 
@@ -120,7 +127,7 @@ def decoded(data: bytes) -> str:
 
 def _text_rows(name: Name, encoding: str, separator: str, odd_quotes: bool) -> Rows:
     csv.field_size_limit(2**31 - 1)  # WKT is long.
-    with open_bytes(name.path) as file:
+    with open_bytes(name.path, name.settings) as file:
         text = io.TextIOWrapper(file, encoding, "replace", newline="")
         lines = (line.rstrip(_END_MARKS) for line in text)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -139,7 +146,7 @@ def readings(name: Name, quietly: bool = False) -> Iterator[tuple[str, Rows]]:
     if extension(name.path) not in (".xlsx", ".xlsm"):
         if name.options.keys() - {"subset"}:
             raise OptionError(f"{name.shown}: a text table has no layers to choose from.")
-        with open_bytes(name.path) as file:
+        with open_bytes(name.path, name.settings) as file:
             encodings, odd_quotes = _survey(file)
         for encoding in encodings:
             for separator in ",;\t| ":
@@ -147,7 +154,7 @@ def readings(name: Name, quietly: bool = False) -> Iterator[tuple[str, Rows]]:
         return
     import openpyxl
 
-    with open_bytes(name.path) as file:
+    with open_bytes(name.path, name.settings) as file:
         book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
     wanted = name.options.get("layername", "").casefold()
     sheets = [sheet for sheet in book.worksheets if wanted in ("", sheet.title.casefold())]
@@ -209,20 +216,24 @@ def _from_wkt(lines: Sequence[int], texts: list[str], shown: str) -> Array:
     return np.asarray(shapes)
 
 
-def _typed(texts: "Series") -> "Series":
-    """Numbers, if all are plainly so. A code such as 007 stays text."""
+def _type_of(texts: Iterable[str]) -> int:
+    """The index of the first of the types that holds them all."""
+    filled = set(texts) - {""}
+    return next(k for k, form in enumerate(_TYPES.values()) if all(map(form.fullmatch, filled)))
+
+
+def _typed(texts: list[str], kind: str) -> "Series":
     import pandas
 
-    known = texts.where(texts != "")
-    if known.dropna().str.fullmatch(r"-?(0|[1-9]\d{0,17})").all() and known.notna().any():
-        whole = [None if text == "" else int(text) for text in texts]
-        return pandas.Series(whole, texts.index, "Int64" if None in whole else "int64")
-    is_number = known.dropna().str.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?")
-    return known.astype(float) if is_number.all() and known.notna().any() else known
+    if kind == "int":
+        whole = [int(text) if text else None for text in texts]
+        return pandas.Series(whole, dtype="Int64" if None in whole else "int64")
+    known = pandas.Series([text or None for text in texts], dtype=object)
+    return known.astype(float) if kind == "float" else known
 
 
 def _crs_beside(name: Name) -> CRS | None:
-    found = side_file(name.path, ".prj")
+    found = side_file(name.path, ".prj", settings=name.settings)
     try:
         return CRS(decoded(found[1]).strip()) if found else None
     except CRSError as error:
@@ -245,6 +256,7 @@ class TableStore(Store):
         }
         self.titles, keys = list(self._fields), [_key(titles[k]) for k in coordinates]
         self._degrees = bool(re.fullmatch(_LON, keys[0]) and re.fullmatch(_LAT, keys[-1]))
+        self._types: dict[str, str] = {}
         self.crs = self._crs(fallback)
 
     def _crs(self, fallback: Fallback) -> CRS | None:
@@ -285,11 +297,22 @@ class TableStore(Store):
         batches = (self._coordinates(rows) for _, rows in self._chunks(stores.BATCH))
         return decimal_mark(batches, self._separator, self._degrees, self._name.shown)
 
+    def _texts(self, rows: Sequence[list[str]], title: str) -> list[str]:
+        return [row[self._fields[title]].strip() for row in rows]
+
     def _table(self, rows: Sequence[list[str]], titles: Sequence[str]) -> "DataFrame":
         import pandas
 
-        texts = {title: [row[self._fields[title]].strip() for row in rows] for title in titles}
-        columns = {title: _typed(pandas.Series(texts[title], dtype=object)) for title in titles}
+        if untyped := [title for title in titles if title not in self._types]:
+            widest = np.zeros(len(untyped), int)  # Over the whole file, so that batches agree.
+            for _, chunk in self._chunks(stores.BATCH):
+                widest = np.maximum(
+                    widest, [_type_of(self._texts(chunk, title)) for title in untyped]
+                )
+            self._types |= {
+                title: list(_TYPES)[k] for title, k in zip(untyped, widest, strict=True)
+            }
+        columns = {title: _typed(self._texts(rows, title), self._types[title]) for title in titles}
         return pandas.DataFrame(columns, range(len(rows)))
 
     def batches(self, request: Request) -> Batches:
