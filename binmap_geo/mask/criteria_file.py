@@ -9,15 +9,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.mask.criteria_text import parse_toml, path_as_typed
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.readers.files import is_local
 from binmap_geo.readers.names import LAYER, RASTER, is_name, take_suffix
-from binmap_geo.readers.vectors.tables import decoded
 
 _CHOICES = tuple(dict.fromkeys([*RASTER.suffixes, *LAYER.suffixes]))
-_PATH = re.compile(r"""(?i)\b(raster|file|legend|within|avoid|near)(\s*=\s*)"([^"\n]*)\"""")
-_SPACES = r"""("[^"\n]*"|'[^'\n]*')|\xa0"""
 Table = Mapping[str, object]
 
 
@@ -33,22 +31,13 @@ def is_criteria_file(source: object) -> bool:
     return is_name(source) and os.fspath(source).lower().endswith(".toml")
 
 
-def _literal(line: re.Match[str]) -> str:
-    """In TOML, "data\\new.tif" holds a line break. In a path, take a lone backslash as it is."""
-    lone = "\\" in line[3].replace("\\\\", "")
-    return f'{line[1]}{line[2]}"' + (line[3].replace("\\", "\\\\") if lone else line[3]) + '"'
-
-
 class _Reader:
     def __init__(self, path: str) -> None:
         self.shown, self._folder = os.path.basename(path), os.path.dirname(os.path.abspath(path))
         self._legends: dict[str, str] = {}  # By raster, so that each is named only once.
         try:
             with open(path, "rb") as file:
-                self._text = re.sub(r"\r\n?", "\n", decoded(file.read()))
-            # Text pasted from a web page brings no-break spaces, which TOML allows only in quotes.
-            self._text = re.sub(_SPACES, lambda found: found[1] or " ", self._text)
-            self.table = tomllib.loads(_PATH.sub(_literal, self._text))
+                self._text, self.table = parse_toml(file.read(), self.shown)
         except OSError as error:
             raise DataError(f"{path} cannot be read: {reason(error)}.") from error
         except tomllib.TOMLDecodeError as error:
@@ -94,7 +83,7 @@ class _Reader:
         return value
 
     def _beside(self, path: str) -> str:
-        path = os.path.expanduser(path.replace("\\", "/"))
+        path = os.path.expanduser(path_as_typed(path).replace("\\", "/"))
         return os.path.join(self._folder, path) if is_local(path) else path
 
     def name(self, table: dict[str, object], key: str, choices: Collection[str]) -> str:

@@ -83,3 +83,34 @@ def test_its_files_are_inputs(criteria, tmp_path):
     assert "is an input" in refused(
         "mask", path, "-o", tmp_path / "new/dem.tif", "--overwrite", code=1
     )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        r'avoid = ["new\roads.gpkg@50"]',
+        r'avoid = [{ file = ".\new\roads.gpkg", distance = 50.0 }]',
+        r"""avoid = "new\..\new\roads.gpkg|subset=\"type\" <> ''@50" """,
+        r'avoid = "n\u0065w/roads.gpkg@50"  # A "quote" \ in a comment.',
+        'avoid = """\\\n  new/roads.gpkg@50"""',
+    ],
+)
+def test_paths_from_windows_and_escapes_of_toml(criteria, line):
+    expected = left(LANDUSE, f"--avoid={SAMPLES}/roads.gpkg@50")
+    assert left(criteria(f'raster = "new\\landuse.tif"\n{line}\n')) == expected
+
+
+def test_text_means_what_toml_says(criteria):
+    path = criteria('raster = "new/landuse.tif"\nname = "file = \\"a\\tb\\"\xa0\\u00e4"')
+    assert answer("mask", path)["rules"][1]["rule"] == 'file = "a\tb"\xa0ä'
+
+
+def test_doubts_about_a_files_encoding_and_numbers(criteria):
+    start = 'raster = "new/landuse.tif"\n[[avoid]]\nfile = "new/roads.gpkg"\n'
+    assert (
+        "not in UTF-8"
+        in run("mask", criteria(f"{start}subset = \"name <> 'шоссе'\"", "cp1251")).stderr
+    )
+    assert "separates thousands" in run("mask", criteria(f"{start}distance = 1.500")).stderr
+    polygons = criteria('raster = "new/parcels.gpkg"\nres = 10')
+    assert answer("info", polygons)["layers"][0]["features"] == 125

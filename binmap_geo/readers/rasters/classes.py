@@ -10,13 +10,14 @@ from rasterio.io import MemoryFile
 from binmap_geo.errors import reason, warn
 from binmap_geo.paths import plain_path
 from binmap_geo.readers.files import dbf_text, side_file
-
-Column = dict[int, str]
+from binmap_geo.readers.guard import checked_path, guarded
+from binmap_geo.readers.rasters.conditions import Column
+from binmap_geo.readers.remote import ServerError
 
 
 def name_columns(values: list[Any], columns: dict[str, list[Any]]) -> list[Column]:
     """A table's text columns, with the likeliest class names first."""
-    named = {
+    named: dict[str, Column] = {
         title: {
             int(float(value)): name.strip()
             for value, name in zip(values, names, strict=True)
@@ -68,7 +69,7 @@ def _from_esri(path: str) -> list[Column]:
         return []
     import pyogrio
 
-    with plain_path(found[0]) as plain:
+    with guarded(), plain_path(checked_path(found[0], "pyogrio")) as plain:
         table = pyogrio.read_dataframe(plain, read_geometry=False)
     columns = {title.lower(): list(map(dbf_text, table[title])) for title in table}
     return name_columns(columns.pop("value"), columns)
@@ -78,6 +79,8 @@ def class_columns(dataset: Any, band: int) -> list[Column]:
     """Each set of names that the raster has for its values. The first is the one to show."""
     try:
         return _from_gdal(dataset, band) + _from_esri(dataset.name)
+    except ServerError:
+        raise
     except Exception as error:  # A broken side file must not make the raster unusable.
         warn(f"The class names of {dataset.name} cannot be read: {reason(error)}.")
         return []

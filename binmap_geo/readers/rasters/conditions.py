@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,28 +17,35 @@ from binmap_geo.units import NUMBER
 
 MAX_RULE = 10_000
 
-# Each set of names for the values. It is a function because most rules need no names.
-Names = Callable[[], list[dict[int, str]]]
-
 
 class Term(NamedTuple):
     """An interval. An end that is None is unbounded."""
 
     low: Fraction | None
     high: Fraction | None
-    strict: bool = False
+    above_low: bool = False  # Whether that end itself is left out.
+    below_high: bool = False
+
+
+Column = dict[int | Term, str]  # Class names, each of a value or of a range.
+Names = Callable[[], list[Column]]  # It is a function because most rules need no names.
 
 
 class Condition(NamedTuple):
     terms: list[Term]
     negated: bool
+    uses_names: bool = False
+
+
+def terms_of(classes: Iterable[int | Term]) -> list[Term]:
+    return [it if isinstance(it, Term) else Term(Fraction(it), Fraction(it)) for it in classes]
 
 
 def _numeric(text: str, rule: str) -> Term | None:
     if match := re.fullmatch(rf"(<=|>=|<|>|==?|)\s*({NUMBER})", text):
         sign, value = match[1], Fraction(match[2])
         low, high = None if "<" in sign else value, None if ">" in sign else value
-        return Term(low, high, sign in ("<", ">"))
+        return Term(low, high, sign == ">", sign == "<")
     if "..." not in text and (match := re.fullmatch(rf"({NUMBER})\s*\.\.\s*({NUMBER})", text)):
         if Fraction(match[1]) > Fraction(match[2]):
             raise OptionError(f'In "{rule}", {text} is reversed. Write {match[2]}..{match[1]}.')
@@ -79,23 +86,27 @@ def _key(name: str) -> str:
     return " ".join(name.replace(",", " , ").casefold().strip(" \"'").split())
 
 
-def _values_by_name(columns: list[dict[int, str]]) -> dict[str, list[set[int]]]:
+def _values_by_name(columns: list[Column]) -> dict[str, list[set[int | Term]]]:
     """The values that a name stands for in each column that has it."""
-    found: dict[str, dict[int, set[int]]] = {}
+    found: dict[str, dict[int, set[int | Term]]] = {}
     for k, column in enumerate(columns):
         for value, name in column.items():
             found.setdefault(_key(name), {}).setdefault(k, set()).add(value)
     return {key: list(meanings.values()) for key, meanings in found.items()}
 
 
-def _named_terms(name: str, meanings: list[set[int]]) -> list[Term]:
-    values = sorted(set().union(*meanings))
+def _listed(classes: Iterable[int | Term]) -> str:
+    return ", ".join(map(str, sorted(value for value in classes if isinstance(value, int))))
+
+
+def _named_terms(name: str, meanings: list[set[int | Term]]) -> list[Term]:
+    values = list(set().union(*meanings))
     if len(values) > len(meanings[0]):
         warn(
-            f'"{name}" is both a class ({", ".join(map(str, sorted(meanings[0])))}) and a group, '
-            f"so it is taken as {', '.join(map(str, values))}. Give values to choose."
+            f'"{name}" is both a class ({_listed(meanings[0])}) and a group, '
+            f"so it is taken as {_listed(values)}. Give values to choose."
         )
-    return [Term(Fraction(value), Fraction(value)) for value in values]
+    return terms_of(values)
 
 
 def _unknown(term: str, rule: str, names: list[str]) -> OptionError:
@@ -137,7 +148,7 @@ def parse_condition(given: ValueRule, whole_numbers: bool, names: Names) -> Cond
         raise OptionError(f"The rule is over {MAX_RULE:,} characters. Use ranges such as 12..22.")
     rule = text.strip().replace("−", "-").replace("≤", "<=").replace("≥", ">=")
     _refuse_decimal_commas(rule, whole_numbers)
-    classes: dict[str, list[set[int]]] = {}
+    classes: dict[str, list[set[int | Term]]] = {}
     if re.search(r"[^\W\d]{2}", re.sub(r"(?i)^not\b|\bvalid\b", "", rule)) or re.search(
         r"(^|[,\s])[^\W\d]($|[,\s\d])", rule
     ):
@@ -145,7 +156,7 @@ def parse_condition(given: ValueRule, whole_numbers: bool, names: Names) -> Cond
     parts = rule.split(",")
     negated = bool(re.match(r"(?i)not\b", rule)) and _key(parts[0]) not in classes
     parts[0] = parts[0][3:] if negated else parts[0]
-    terms: list[Term] = []
+    terms, uses_names = list[Term](), False
     while parts:
         if term := _numeric(parts[0].strip(), rule):
             terms.append(term)
@@ -155,14 +166,14 @@ def parse_condition(given: ValueRule, whole_numbers: bool, names: Names) -> Cond
         for length in range(min(len(parts), 8), 0, -1):
             name = ",".join(parts[:length]).strip()
             if meanings := classes.get(_key(name)):
-                terms += _named_terms(name, meanings)
+                terms, uses_names = terms + _named_terms(name, meanings), True
                 del parts[:length]
                 break
         else:
             known = [name for column in names() for name in column.values()]
             raise _unknown(parts[0].strip(), rule, known)
     _refuse_between(terms, rule)
-    return Condition(terms, negated)
+    return Condition(terms, negated, uses_names)
 
 
 def _as_typed(number: float) -> Fraction:
@@ -199,8 +210,8 @@ def intervals(rule: Condition, dtype: np.dtype, scale: float = 1, offset: float 
     spans = []
     for term in rule.terms:
         ends = [None if end is None else (end - shift) / factor for end in term[:2]]
-        low, high = ends if factor > 0 else ends[::-1]
-        low, high = _edge(low, term.strict, 1, dtype), _edge(high, term.strict, -1, dtype)
+        (low, high), strict = (ends, term[2:]) if factor > 0 else (ends[::-1], term[:1:-1])
+        low, high = _edge(low, strict[0], 1, dtype), _edge(high, strict[1], -1, dtype)
         spans.append([max(low, least), min(high, most)])
     merged: list[list[Any]] = []
     for low, high in sorted(span for span in spans if span[0] <= span[1]):

@@ -16,8 +16,14 @@ from binmap_geo.core.threshold import classify, holds
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import Grid
 from binmap_geo.options.inputs import ValueRule
-from binmap_geo.readers.rasters.classes import Column
-from binmap_geo.readers.rasters.conditions import Condition, Term, intervals, parse_condition
+from binmap_geo.readers.rasters.conditions import (
+    Column,
+    Condition,
+    Term,
+    intervals,
+    parse_condition,
+    terms_of,
+)
 
 # Values that nearly always mean "no data", declared or not.
 _SENTINELS = (-9999, -32767, -32768, -99999, -3.4028234663852886e38, -3.4e38, 9.969209968386869e36)
@@ -57,6 +63,10 @@ class Field(ABC):
     def readings(self, window: Window) -> Iterator[Reading]:
         """Between them, these hold every stored value that lies under each cell."""
         yield self.read(window)
+
+    def as_heights(self) -> str | None:
+        """Their unit, after any check that these values can give a slope."""
+        return self.units
 
     def close(self) -> None:  # noqa: B027 (most bands hold nothing open)
         """Let go of open files. The next read opens them again."""
@@ -114,14 +124,19 @@ class Field(ABC):
             for value in found
         }
 
-    def passing(self, rule: ValueRule) -> Array:
-        """The intervals of stored values that a rule accepts."""
+    def condition(self, rule: ValueRule) -> Condition:
         if self.scale == 0 or not np.isfinite([self.scale, self.offset]).all():
             raise DataError(
                 f"{self.name} declares a scale of {self.scale}. Correct it in the file."
             )
         whole_numbers = self.dtype.kind != "f" and (self.scale, self.offset) == (1, 0)
-        condition = parse_condition(rule, whole_numbers, lambda: self.class_columns)
+        return parse_condition(rule, whole_numbers, lambda: self.class_columns)
+
+    def passing(self, rule: ValueRule, near: Window | None = None) -> Array:
+        """The intervals of stored values that a rule accepts. `near` is where it will be used."""
+        condition = self.condition(rule)
+        if condition.uses_names:
+            self._check_names(condition.negated, near)
         passing = intervals(condition, self.dtype, self.scale, self.offset)
         for value in () if condition.negated else self.nodata:
             if any(
@@ -133,6 +148,40 @@ class Field(ABC):
                     'matches nothing. If that value is data, add "|nodata=none" to the name.'
                 )
         return passing
+
+    def tallies(self, passing: Array, near: Window | None = None) -> Iterator[tuple[int, int]]:
+        """For chunks all over, how many cells pass and have data. Those `near` come first."""
+        for window in dict.fromkeys([near or self.grid.whole, self.grid.whole]):
+            chunks = list(self.chunks(window)) if window.rows else []
+            for k in np.random.default_rng(0).permutation(len(chunks)):
+                values, masked = self.read(chunks[k])
+                classify(
+                    values, passing, self.missing, states := np.empty(values.shape, np.uint8), 0
+                )
+                if masked is not None:
+                    states[masked] = cells.NODATA
+                found = cells.count_states(states, 0, chunks[k].cols).sum(axis=1)
+                yield int(found[0]), int(found[1])
+
+    def _check_names(self, negated: bool, near: Window | None) -> None:
+        """Names for other codes than the raster's would match nothing, and so rule nothing out."""
+        classes = terms_of({key for column in self.class_columns for key in column})
+        named, unnamed = (
+            intervals(Condition(classes, False), self.dtype, self.scale, self.offset),
+            0,
+        )
+        try:
+            for count, known in self.tallies(named, near):
+                unnamed += known - count
+                if count:
+                    break
+        finally:
+            self.close()
+        cure = "Check that the legend is this raster's, and has its codes: see binmap info."
+        if unnamed and not count:
+            raise DataError(f"None of the values in {self.name} has a class name. {cure}")
+        if negated and unnamed > count:
+            warn(f'Most values in {self.name} have no class name, so "not" keeps them. {cure}')
 
     def chunks(self, window: Window) -> Iterator[Window]:
         """Pieces that stay in the processor's cache, cut where the file's blocks end."""

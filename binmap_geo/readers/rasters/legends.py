@@ -2,31 +2,63 @@
 
 import math
 import re
-from itertools import takewhile
+from fractions import Fraction
+from itertools import pairwise, takewhile
 from xml.etree import ElementTree
 
 from binmap_geo.errors import DataError, reason
 from binmap_geo.readers.files import extension, open_bytes
 from binmap_geo.readers.names import Name
-from binmap_geo.readers.rasters.classes import Column, name_columns
-from binmap_geo.readers.vectors.tables import Rows, readings
+from binmap_geo.readers.rasters.classes import name_columns
+from binmap_geo.readers.rasters.conditions import Column, Term
+from binmap_geo.readers.vectors.tables import Rows, decoded, readings
 from binmap_geo.units import NUMBER
 
 _VALUE_TITLES = ("value", "pixel.?value|raster.?value|grid.?code|dn")
 _NOT_VALUES = r"[rgba]|red|green|blue|alpha|opacity|count|cells|pixels|area"
-_WHOLE = r"[-+]?\d+([.,]0*)?"
+_COLOUR = re.compile(rf"({NUMBER}|inf)(?:[ ,\t]+\d{{1,3}}){{3,4}}(?:[ ,\t]+(.*))?")
+
+
+def _ramp_names(entries: list[tuple[str, str]], kind: str) -> list[Column]:
+    """From (value, label) pairs. In a discrete ramp, a label is that of all up to its value."""
+    labels = [label for _, label in entries]
+    # Published styles often put a code before the name, which may then be left out.
+    bare = [re.sub(r"^[\d.]+\s*[-:\u2013]?\s*", "", label) for label in labels]
+    keys: list[int | Term | None] = [_whole(value) for value, _ in entries]
+    if kind.upper() == "DISCRETE":
+        ends = [Fraction(value) if re.fullmatch(NUMBER, value) else None for value, _ in entries]
+        keys = [Term(low, high, above_low=True) for low, high in pairwise([None, *ends])]
+    return [
+        {
+            key: name
+            for k, name in column.items()
+            if isinstance(k, int) and (key := keys[k]) is not None
+        }
+        for column in name_columns(list(range(len(keys))), {"name": labels, "": bare})
+    ]
 
 
 def style_names(style: bytes) -> list[Column]:
     root = ElementTree.fromstring(style)
-    exact = root.iterfind(".//colorrampshader[@colorRampType='EXACT']/item")
-    entries = [
-        e for e in (*root.iter("paletteEntry"), *exact) if re.fullmatch(_WHOLE, e.get("value", ""))
+    ramps = [(list(root.iter("paletteEntry")), "EXACT")]
+    ramps += [
+        (ramp.findall("item"), ramp.get("colorRampType", ""))
+        for ramp in root.iter("colorrampshader")
     ]
-    labels = [entry.get("label", "") for entry in entries]
-    # Published styles often put a code before the name, which may then be left out.
-    bare = [re.sub(r"^[\d.]+\s*[-:\u2013]?\s*", "", label) for label in labels]
-    return name_columns([entry.attrib["value"] for entry in entries], {"name": labels, "": bare})
+    columns = (
+        _ramp_names([(item.get("value", ""), item.get("label", "")) for item in items], kind)
+        for items, kind in ramps
+    )
+    return [column for found in columns for column in found if column]
+
+
+def _colour_map_names(text: str) -> list[Column]:
+    """QGIS exports a line for each class: its value, four numbers for its colour, and its label."""
+    kind = re.search(r"(?m)^INTERPOLATION:(\w+)", text)
+    lines = [line.strip() for line in text.splitlines()]
+    entries = [_COLOUR.fullmatch(line) for line in lines if not re.match("#|INTERPOLATION|$", line)]
+    pairs = [(entry[1], entry[2] or "") for entry in entries if entry]
+    return list(filter(None, _ramp_names(pairs, kind[1] if kind else ""))) if all(entries) else []
 
 
 def _whole(cell: str) -> int | None:
@@ -86,11 +118,15 @@ def _table_names(given: Rows, shown: str) -> list[Column]:
 
 
 def read_legend(name: Name) -> list[Column]:
+    found: list[Column] = []
     try:
         if extension(name.path) == ".qml":
-            with open_bytes(name.path) as file:
+            with open_bytes(name.path, name.settings) as file:
                 found = style_names(file.read())
-        else:
+        elif extension(name.path) in (".clr", ".txt"):
+            with open_bytes(name.path, name.settings) as file:
+                found = _colour_map_names(decoded(file.read()))
+        if not found and extension(name.path) != ".qml":
             tables = (_table_names(rows, name.shown) for _, rows in readings(name))
             found = next(filter(None, tables), [])
     except (OSError, ElementTree.ParseError) as error:
