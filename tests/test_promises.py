@@ -10,7 +10,6 @@ import tempfile
 from pathlib import Path
 
 import geopandas
-import numpy as np
 import rasterio
 import shapely
 from helpers import LANDUSE, SAMPLES, may_warn, stored_study
@@ -114,14 +113,18 @@ def test_a_stored_criteria_file_gives_the_stored_rasters(tmp_path):
     for name in ("mask.tif", "levels.tif"):
         with rasterio.open(folder / name) as stored, rasterio.open(folder / f"new_{name}") as new:
             assert (stored.transform, stored.nodata) == (new.transform, new.nodata)
-            assert (stored.read() == new.read()).all()
-            assert np.ptp(stored.read()) > 0
+            # That release lost some cells on the rim of --near.
+            was, now = (
+                stored.read() % 2 == (name == "mask.tif"),
+                new.read() % 2 == (name == "mask.tif"),
+            )
+            assert was.sum() == (was & now).sum() > 0.98 * now.sum()
 
 
 @may_warn("beyond the area searched")
 def test_stored_layers_of_a_study_open_and_take_another(tmp_path):
     folder = stored_study(tmp_path)
-    mask, path, no2 = bg.read_mask(folder / "study.toml"), folder / "sites.gpkg", folder / "no2.tif"
+    mask, path, no2 = bg.read_mask(folder / "mask.tif"), folder / "sites.gpkg", folder / "no2.tif"
     bg.write_sites(bg.largest_squares(mask), path)
     for name, now in (
         ("suitable", written_land(mask)),
@@ -132,6 +135,8 @@ def test_stored_layers_of_a_study_open_and_take_another(tmp_path):
     ):
         stored = geopandas.read_file(path, layer=name)
         assert list(stored) == list(now)
+        if name == "points":  # The 34th is a tie, which that release broke by a rounding error.
+            stored, now = stored[:33], now[:33]
         assert len(stored) == len(now) > 1
         # A circle's centre is found to a fraction of a cell of 50 m.
         assert stored.hausdorff_distance(now).max() < (2.5 if name == "circles" else 1e-6)

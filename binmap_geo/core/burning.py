@@ -101,7 +101,9 @@ def _chain_range(strokes: Array, start: int, end: int, a: int, b: int) -> tuple[
 
 
 @kernel
-def _burn_near(bits: Array, window: Window, strokes: Array, ys: Array, widths: Array) -> None:
+def _burn_near(
+    bits: Array, window: Window, strokes: Array, ys: Array, widths: Array, wholly: bool
+) -> None:
     """`bits` is the packed window, `strokes` is (n, 6), and `ys` and `widths` are as below."""
     end = 0
     while end < len(strokes):
@@ -129,19 +131,30 @@ def _burn_near(bits: Array, window: Window, strokes: Array, ys: Array, widths: A
                         math.sqrt(widths[i] * strokes[k, WIDTH]),
                     )
                     x0, x1 = (strokes[k, X0] - origin) * width, (strokes[k, X1] - origin) * width
-                    least, most = _reach_in_row(x0, y0, x1, y1, distance, upper, lower)
-                    first = _clamped(np.floor(least / width) + origin - window.col, window.cols)
-                    last = _clamped(np.ceil(most / width) + origin - window.col, window.cols)
+                    if wholly:  # The ground near a segment is convex, so a cell's corners decide.
+                        least, most = _reach_in_row(x0, y0, x1, y1, distance, upper, upper)
+                        low, high = _reach_in_row(x0, y0, x1, y1, distance, lower, lower)
+                        least, most = (
+                            np.ceil(max(least, low) / width),
+                            np.floor(min(most, high) / width),
+                        )
+                    else:
+                        least, most = _reach_in_row(x0, y0, x1, y1, distance, upper, lower)
+                        least, most = np.floor(least / width), np.ceil(most / width)
+                    first = _clamped(least + origin - window.col, window.cols)
+                    last = _clamped(most + origin - window.col, window.cols)
                     _set(bits, i, first, last)
             i += 1
 
 
-def burn_near(bitmap: Bitmap, strokes: Array, ys: Array, widths: Array) -> None:
-    """Set the cells that have any point within a stroke's distance.
+def burn_near(
+    bitmap: Bitmap, strokes: Array, ys: Array, widths: Array, wholly: bool = False
+) -> None:
+    """Set the cells that have any point within a stroke's distance, or that lie `wholly` within it.
 
     `ys` holds each row edge and `widths` each row's cell width, both from the bitmap's first row.
     """
-    _burn_near(bitmap.packed, bitmap.window, strokes, ys, widths)
+    _burn_near(bitmap.packed, bitmap.window, strokes, ys, widths, wholly)
 
 
 @inlined

@@ -145,18 +145,48 @@ def boundary(strips: Iterable[Array], window: Window) -> Array:
     return np.concatenate([np.column_stack(edge) for edge in edges]).astype(float)
 
 
+def _across_the_seam(
+    spans: Array, owners: Array, shape: tuple[int, ...], count: int, eight: bool
+) -> Array:
+    """(pieces,): for each, the least piece that it joins from the last column to the first."""
+    west, east = np.full((2, shape[0] + 2), -1)
+    for side, at_end in ((west, spans[:, 1] == 0), (east, spans[:, 2] == shape[1])):
+        side[spans[at_end, 0] + 1] = owners[at_end]
+    pairs = np.hstack([[west, np.roll(east, step)] for step in ((-1, 0, 1) if eight else (0,))])
+    (a, b), patch_of = pairs[:, (pairs >= 0).all(axis=0)], np.arange(count)
+    while (patch_of[a] != patch_of[b]).any():
+        least = np.minimum(patch_of[a], patch_of[b])
+        np.minimum.at(patch_of, np.append(a, b), np.append(least, least))
+    return patch_of
+
+
 def small_patches(
-    marked: Array, inner: tuple[slice, slice], row_areas: Array, limit: float, eight: bool
+    marked: Array,
+    inner: tuple[slice, slice],
+    row_areas: Array,
+    limit: float,
+    eight: bool,
+    wraps: bool = False,
 ) -> Array | None:
     """The marked cells of the inner part whose patch has an area under `limit`.
 
     Returns None if one of those patches reaches the rim, and so may be larger than it looks.
+    If the array `wraps`, its last column adjoins its first.
     """
     pieces = Pieces(marked, eight, False, False)
     spans, numbers = suitable_runs(pieces.runs, 0, 0)
     (row, left, right), owners, (rows, cols) = spans.T, pieces.labels[numbers], inner
+    patch_of = (
+        _across_the_seam(spans, owners, marked.shape, pieces.count, eight)
+        if wraps
+        else np.arange(pieces.count)
+    )
+    owners = patch_of[owners]
     small = np.bincount(owners, (right - left) * row_areas[row], pieces.count) < limit
     inside = (row >= rows.start) & (row < rows.stop) & (left < cols.stop) & (right > cols.start)
     small &= np.bincount(owners, inside, pieces.count) > 0
-    on_rim = (row == 0) | (row == len(marked) - 1) | (left == 0) | (right == marked.shape[1])
-    return None if small[owners[on_rim]].any() else pieces.paint(small.view(np.uint8))[inner]
+    on_rim = (row == 0) | (row == len(marked) - 1)
+    on_rim |= ((left == 0) | (right == marked.shape[1])) & (not wraps)
+    return (
+        None if small[owners[on_rim]].any() else pieces.paint(small[patch_of].view(np.uint8))[inner]
+    )

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from binmap_geo.geo.working import Working
 from binmap_geo.mask.distances import Clearance, Distance
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.near_shapes import NearShapes
-from binmap_geo.mask.regrid import Regridded
+from binmap_geo.mask.regrid import Regridded, window_under
 from binmap_geo.mask.rule import Source
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.readers.archives import LAYERS, RASTERS
@@ -98,7 +98,7 @@ class Choice(NamedTuple):
         field, found = self.field, Window(0, 0, 0, 0)
         passing, window = Threshold(field, field.passing(self.rule)), field.grid.whole
         if working and (field.grid.crs is None) == (working.grid.crs is None):
-            window = Regridded(passing, field.grid, working.grid).under(working.window)
+            window = window_under(working.window, working.grid, field.grid)
         with small_cache([field]):
             for chunk in field.chunks(window) if window.rows else ():
                 found = found.joined(box_of(passing.states(chunk, set()) == SUITABLE, chunk))
@@ -109,10 +109,11 @@ class Classes:
     def __init__(self, choice: Choice, inputs: Inputs, must_overlap: bool = True) -> None:
         self.field, self.name = choice.field, choice.name
         self.passing = inputs.on_grid(self.field, choice.rule, must_overlap)
+        self.intervals = cast(Threshold, self.passing.source).passing
 
     def _traced(self, reach: Window) -> Layer | None:
         """The area as polygons, unless it is too large for that."""
-        window, notes = self.passing.under(reach), set[str]()
+        window, notes = window_under(reach, self.passing.grid, self.field.grid), set[str]()
         if window.rows * window.cols > _MOST_CELLS:
             return None
         parts, runs = [], 0

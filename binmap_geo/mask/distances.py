@@ -8,8 +8,9 @@ from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
 from binmap_geo.core.metric import TOLERANCE, Metric
 from binmap_geo.core.segments import ON_EDGE
-from binmap_geo.core.spacing import set_back
+from binmap_geo.core.spacing import ALL_OF_ONE, FARTHEST, NEAREST, set_back
 from binmap_geo.errors import DataError
+from binmap_geo.geo.outlines import MOST_ERROR
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.units import Amount
 
@@ -18,6 +19,9 @@ MAX_CELLS = 20_000
 
 class Distance:
     """A distance to keep. Where there is doubt, a cell is within it."""
+
+    between = NEAREST
+    fills_polygons = True  # Whether a cell is within it if its centre lies in a polygon.
 
     def __init__(self, amount: Amount, inputs: Inputs) -> None:
         self.amount = amount if amount.value else amount._replace(in_cells=True)
@@ -46,17 +50,24 @@ class Distance:
 
 
 class Nearness(Distance):
-    """A distance to stay within. It is shortened so that if any of a cell is within it, all is."""
+    """A distance that all of a cell must be within. Where there is doubt, it is not."""
 
-    def __init__(self, amount: Amount, inputs: Inputs, cells: int = 1) -> None:
+    def __init__(self, amount: Amount, inputs: Inputs, of_part: bool = False) -> None:
+        """`of_part` is for distances from cells of which only some part is what to be near."""
         super().__init__(amount, inputs)
-        metric, window = self.grid.metric_for(self.amount), self.grid.clip(inputs.reach)
-        rows = slice(window.row, window.bottom + 1)
-        self._diagonal = cells * np.hypot(metric.widths[rows].max(), np.diff(metric.ys[rows]).max())
-        self._shear = np.sqrt(2 - metric.skew**2)
+        metric, self.between = (
+            self.grid.metric_for(self.amount),
+            FARTHEST if of_part else ALL_OF_ONE,
+        )
+        self._shear = float(np.sqrt(2 - metric.skew**2))
+        # By the whole grid's largest cell, so that --bounds has no say in it.
+        diagonal = np.hypot(metric.widths.max(), np.diff(metric.ys).max())
+        shortest = min(self.on_map(tile) for _, tile in self.scale.tiles(inputs.reach))
+        self.fills_polygons = bool(shortest > diagonal * (0.5 + MOST_ERROR))
 
     def on_map(self, window: Window) -> float:
-        return float(self.scale.narrowed(self.amount, window) / self._shear - self._diagonal)
+        """Exactly the distance away is near enough, whatever the rounding."""
+        return self.scale.narrowed(self.amount, window) / self._shear * (1 + 2 * TOLERANCE)
 
     def metric(self, window: Window) -> Metric:
         """Each row is as wide as the widest in reach of it, so that no gap is understated."""
@@ -97,7 +108,8 @@ class Clearance:
             seen, (rows, cols) = cells[around.slices(window)], part.slices(around)
             if (distance := self.distance.on_map(tile)) > 0:
                 top = around.row - self._top
-                seen = set_back(np.ascontiguousarray(seen), top, rows, self._metric, distance)
+                seen = np.ascontiguousarray(seen)
+                seen = set_back(seen, top, rows, self._metric, distance, self.distance.between)
             else:
                 seen = seen[rows]
             if part == wanted:

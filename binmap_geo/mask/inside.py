@@ -70,7 +70,7 @@ class Inside(LayerSource):
         super().__init__(layer, grid, reach)
         self._crs = layer.crs
         survey = Survey.of(layer, boxes_around(layer.crs, grid, reach))
-        self.report(survey.findings)
+        self.findings = survey.findings  # It is for the rule to report them.
         if survey.polygons is not None:
             self._whole, self.unread = self._rings(reach, survey.polygons), None
             return

@@ -10,6 +10,7 @@ from binmap_geo.core.bitmap import Bitmap, ZippedBitmap
 from binmap_geo.core.burning import burn_enclosed, burn_near
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
+from binmap_geo.core.spacing import NEAREST
 from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.outlines import MOST_ERROR, Outline, Outliner, shortened
 from binmap_geo.geo.shapes import Shapes
@@ -76,11 +77,14 @@ class _Pen:
         near[:, 4] = distance.segment_widths(widths.reshape(-1, 2), rows, metric, self._farthest)
         on_map = distance.scale.at(segments[:, :2], distance.on_map) / metric.skew
         near[:, 5] = distance.with_error(on_map, errors, self._cell)
-        return _Strokes(near, outline.only_rings().segments)
+        return _Strokes(
+            near, outline.only_rings().segments if distance.fills_polygons else near[:0, :4]
+        )
 
     def draw(self, bitmap: Bitmap, strokes: _Strokes) -> None:
         top = bitmap.window.row - self._reach.row
-        burn_near(bitmap, strokes.near, self._metric.ys[top:], self._widths[top:])
+        wholly = self._distance.between != NEAREST
+        burn_near(bitmap, strokes.near, self._metric.ys[top:], self._widths[top:], wholly)
         if len(strokes.rings):
             burn_enclosed(bitmap, strokes.rings)
 

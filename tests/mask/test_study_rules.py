@@ -27,7 +27,8 @@ from helpers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
-from test_mask import Scene, whole_turn
+from scipy.ndimage import binary_erosion
+from test_mask import Scene, between, whole_turn
 
 import binmap_geo as bg
 from binmap_geo.mask import classes
@@ -156,3 +157,72 @@ def test_the_land_as_polygons_and_the_zones_as_a_table(tmp_path):
     rows = list(csv.reader((tmp_path / "z.csv").read_text("utf-8-sig").splitlines()))
     assert [row[1] for row in rows] == ["name", "'=1+1", "Größe; a,b", "'-2"]
     assert ".gpkg" in refused(*words, "-o", tmp_path / "b.csv", code=2)
+
+
+@given(
+    seeds,
+    st.sampled_from([(10, 31), (31, 10), (4, 30)]),
+    st.sampled_from([14, 45, 100]),
+    st.booleans(),
+)
+def test_near_loses_one_rim_at_most_on_narrow_cells(tmp_path, seed, cell, distance, by_classes):
+    rng, transform, shape = np.random.default_rng(seed), utm(*cell), (22, 24)
+    cells, classes = cell_polygons(transform, shape), np.zeros(shape, "u1")
+    classes[rng.integers(18) :, rng.integers(20) :][:4, :4] = 1
+    if by_classes:
+        area, source = (
+            shapely.union_all(cells[classes == 1]),
+            write_tif(tmp_path / "a.tif", classes, transform),
+        )
+    else:
+        corners = np.transpose(transform @ tuple(rng.uniform(0, 22, (2, 5))))
+        source = area = (
+            shapely.LineString(corners[:2]) | shapely.MultiPoint(corners[2:]).convex_hull
+        )
+    kept = mask_of(np.ones(shape), 5, transform, near=(source, distance)).to_array()
+    exact = farthest(cells, area) <= distance + 1e-6
+    assert exact[kept].all()
+    for feature in shapely.get_parts(area):
+        assert kept[binary_erosion(farthest(cells, feature) <= distance, np.ones((3, 3)))].all()
+    bounds = shapely.total_bounds(cells[3:15, 5:])
+    part = mask_of(np.ones(shape), 0, transform, near=(source, distance), bounds=bounds).to_array()
+    assert (part == kept[3:15, 5:]).all()
+
+
+@given(seeds, st.integers(1, 40), strip_heights)
+def test_patches_and_specks_round_the_globe(seed, area, rows):
+    a, globe = (
+        (np.random.default_rng(seed).random((6, 12)) < 0.6).astype("u1"),
+        Affine(30, 0, 0, 0, -30, 90),
+    )
+    a[2], a[4] = 1, 0
+
+    def sizes(marked, eight):
+        """Patches that are joined at the seam are one, however often they come round."""
+        labels = oracles.components(np.tile(marked, 25), eight=eight)
+        cells = np.tile(np.arange(72).reshape(6, 12), 25)
+        return np.reshape(
+            [len(set(cells[labels == own])) for own in labels[:, 144:156].ravel()], a.shape
+        )
+
+    kept = mask_of(a, rows, globe, 4326, min_patch=f"{area}px").to_array()
+    assert (kept == (a == 1) & (sizes(a == 1, False) >= area)).all()
+    filled = mask_of(a, rows, globe, 4326, fill_holes=f"{area}px").to_array()
+    assert (filled == (a == 1) | (sizes(a == 0, True) < area)).all()
+
+
+@pytest.mark.parametrize("crs", [4326, "+proj=longlat +R=6371229", 3857])
+def test_a_zone_over_the_seam_is_measured_as_the_land_is(crs):
+    west, north = between(4326, crs)(179.5, -16.5)
+    cell = west / 17_950
+    a = np.ones((100, 100))
+    a[:, 50:] = 0
+    disc = layer(shapely.Point(between(4326, 32760)(180, -17)).buffer(5000), crs=32760)
+    far = disc.translate(-30_000), disc.translate(30_000), disc.translate(-53_250)
+    zones = layer(disc.geometry[0], *(zone[0] for zone in far), crs=32760)
+    with pytest.warns(bg.BinmapWarning, match="1 zone"):
+        found = bg.zone_shares(mask_of(a, 0, Affine(cell, 0, west, 0, -cell, north), crs), zones)
+    assert list(found.share[1:3]) == [1, 0]
+    assert found.suitable_m2[2] == 0
+    assert list(found.share[::3]) == pytest.approx([0.5, 0.5], abs=0.01)
+    assert found.geometry[0].length < 40 * cell

@@ -7,18 +7,22 @@ import shapely
 from binmap_geo.core.cells import Window, bar
 from binmap_geo.core.jit import Array
 from binmap_geo.errors import warn
+from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.coverage import covered_area
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Distance
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.near_shapes import NearShapes
+from binmap_geo.mask.regrid import window_under
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.mask.rules.also import HasData
 from binmap_geo.options.inputs import LayerDistance
 from binmap_geo.readers.names import split_distance
 from binmap_geo.readers.rasters.field import Field
+from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.rasters.info import values_held
 from binmap_geo.readers.vectors.findings import Findings
+from binmap_geo.readers.vectors.streams import Stream
 
 
 @dataclass
@@ -34,6 +38,12 @@ class Avoid(Rule):
 @dataclass
 class AvoidClasses(Avoid):
     field: Field
+    passing: Array
+    is_part: bool  # Whether only part of the raster is searched.
+
+    def lies_elsewhere(self) -> bool:
+        with small_cache([self.field]):
+            return self.is_part and any(count for count, _ in self.field.tallies(self.passing))
 
     def advice(self) -> str:
         return f"{values_held(self.field)} |where= chooses among them."
@@ -42,9 +52,9 @@ class AvoidClasses(Avoid):
 class _Obstacles(NearShapes):
     def tell(self, findings: Findings) -> None:
         super().tell(findings)
-        if findings.closed_lines == findings.features > 0:
+        if (findings.lines and not findings.loose_ends) or findings.encloses_more:
             warn(
-                f"All the lines of {self.name} are closed, but only the lines are avoided. "
+                f"The lines of {self.name} form closed outlines, but only the lines are avoided. "
                 "To avoid what they enclose, save them as polygons."
             )
 
@@ -53,6 +63,10 @@ class _Obstacles(NearShapes):
 class AvoidShapes(Avoid):
     near: _Obstacles
     searched: Window
+    is_around: bool  # Whether it has features beyond a small area searched.
+
+    def lies_elsewhere(self) -> bool:
+        return self.is_around
 
     def advice(self) -> str:
         return "Check that it covers the area, and its CRS."
@@ -72,6 +86,20 @@ class AvoidShapes(Avoid):
         )
 
 
+def _is_around(layer: Stream, inputs: Inputs) -> bool:
+    """Whether it spans the area searched, or lies on a first input of which that is a part."""
+    boxes, extent = boxes_around(layer.crs, inputs.grid, inputs.working.window), layer.extent
+    if (
+        boxes is not None
+        and ((boxes[:, :2] >= extent[:, :2]) & (boxes[:, 2:] <= extent[:, 2:])).all(axis=1).any()
+    ):
+        return True
+    first = inputs.narrowed_from
+    return first is not None and bool(
+        meeting(extent, boxes_around(layer.crs, first, first.whole))[0]
+    )
+
+
 def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     source, said = split_distance(given)
     amount, is_raster = inputs.length(said, "The --avoid distance"), Choice.is_named_by(source)
@@ -82,9 +110,14 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     distance = Distance(amount._replace(said=label), inputs)
     inputs.note_if_coarse(distance.amount)
     if isinstance(area, Classes):
+        near_cells = area.near(distance, distance, inputs.reach)
+        is_part = (
+            window_under(inputs.working.window, inputs.grid, area.field.grid)
+            != area.field.grid.whole
+        )
         return [
             HasData(f"no data in {area.field.name}", area.passing),
-            AvoidClasses(label, area.near(distance, distance, inputs.reach), area.field),
+            AvoidClasses(label, near_cells, area.field, area.intervals, is_part),
         ]
     near = inputs.add(_Obstacles(area, distance, inputs.reach))
-    return [AvoidShapes(label, near, inputs.working.window)]
+    return [AvoidShapes(label, near, inputs.working.window, _is_around(area, inputs))]

@@ -29,12 +29,16 @@ class Filled:
         areas, margin = np.diff(self.grid.metric_for(self.area).areas), 16
         while True:
             around = window.grown(margin, margin)
+            # A speck may go right round the globe, where wider windows would count it twice.
+            if wraps := 0 < self.grid.turn <= around.cols:
+                around = around._replace(col=window.col, cols=self.grid.turn)
             states = self.source.states(around, notes)
             row_areas = areas.take(np.arange(around.row, around.bottom), mode="clip")
             limit, rejected = self.area.value * (1 - TOLERANCE), states == UNSUITABLE
-            small = small_patches(rejected, window.slices(around), row_areas, limit, eight=True)
-            if small is not None:
-                return np.asarray(states[window.slices(around)] | small)
+            inner = window.clipped(around).slices(around)
+            if (small := small_patches(rejected, inner, row_areas, limit, True, wraps)) is not None:
+                filled = np.asarray(states[inner] | small)
+                return filled.take(np.arange(window.cols), axis=1, mode="wrap") if wraps else filled
             margin *= 4
 
 

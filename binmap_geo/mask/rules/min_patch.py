@@ -19,9 +19,7 @@ class MinPatch(Rule):
     def __init__(self, area: units.Amount, inputs: Inputs) -> None:
         self.label, self._limit = area.said, area.value * (1 - TOLERANCE)
         self._areas, window = np.diff(inputs.grid.metric_for(area).areas), inputs.working.window
-        # Round a whole globe, a patch goes on across the seam.
-        beyond = window.cols // 2 if inputs.grid.wraps and window.cols == inputs.grid.cols else 0
-        self._searched = window.grown(0, beyond)
+        self._searched, self._wraps = window, inputs.grid.wraps and window.cols == inputs.grid.cols
         cells = math.ceil(area.value / self._areas[window.row : window.bottom].mean())
         self._margin = min(
             cells + 1, max(128, 2 * math.isqrt(cells)), max(window.rows, window.cols)
@@ -37,13 +35,18 @@ class MinPatch(Rule):
         margin, small = self._margin, None
         while small is None:
             around = piece.wanted.grown(margin, margin).clipped(self._searched.grown(1, 1))
+            # Round a whole globe, a patch goes on across the seam.
+            wraps = self._wraps and (around.col < 0 or around.right > self._searched.right)
+            around = around._replace(col=0, cols=self._searched.cols) if wraps else around
             seen = around.clipped(self._searched)
             held = seen.clipped(piece.window) == seen
             states = piece.states[seen.slices(piece.window)] if held else piece.again(seen)
             marked = np.zeros((around.rows, around.cols), bool)
             marked[seen.slices(around)] = states == SUITABLE
             areas = self._areas.take(np.arange(around.row, around.bottom), mode="clip")
-            small = small_patches(marked, piece.wanted.slices(around), areas, self._limit, False)
+            small = small_patches(
+                marked, piece.wanted.slices(around), areas, self._limit, False, wraps
+            )
             margin *= 4
         bar(piece.states[piece.wanted.slices(piece.window)], small)
 

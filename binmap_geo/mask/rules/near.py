@@ -1,6 +1,8 @@
 """`--near`: keeping only the cells that lie wholly within a distance of something."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import iand
 
 from binmap_geo import units
 from binmap_geo.core.cells import SUITABLE, bar
@@ -19,10 +21,11 @@ from binmap_geo.readers.names import split_distance
 class Near(Rule):
     kind = "near"
     label: str
-    near: Source
+    sources: list[Source]  # A cell is near if any of them says so.
 
     def apply(self, piece: Piece) -> None:
-        bar(piece.states, (piece.read(self.near) != SUITABLE).view("uint8"))
+        far = reduce(iand, (piece.read(source) != SUITABLE for source in self.sources))
+        bar(piece.states, far.view("uint8"))
 
     def advice(self) -> str:
         return "Check where it lies and its CRS, and that the distance spans several cells (--res)."
@@ -35,15 +38,17 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
             "--near needs a distance: FILE@2km. To stay inside polygons, use --within."
         )
     amount = units.length(said, "The --near distance", inputs.cells)
-    distance, roughly = (Nearness(amount, inputs, cells) for cells in (1, 2))
-    # With less than a cell to spare, only what lies wholly inside is surely near enough.
-    tiny = any(distance.on_map(tile) <= 0 for _, tile in inputs.scale.tiles(inputs.reach))
-    near: Source
+    distance, reach = Nearness(amount, inputs), inputs.reach
+    # Under half a cell, the distance does not reach all of a cell inside an area. That is near too.
+    sources: list[Source]
     if Choice.is_named_by(source):
         area = Classes(Choice.of(source, inputs.fallback), inputs, must_overlap=False)
-        name, near = area.name, area.passing if tiny else area.near(distance, roughly, inputs.reach)
+        name, sources = area.name, [area.near(distance, Nearness(amount, inputs, True), reach)]
+        sources += [] if area.passing.aligned else [area.passing]
     else:
-        layer, reach = inputs.layer(source), inputs.reach
-        marks = Inside(layer, inputs.grid, reach) if tiny else NearShapes(layer, distance, reach)
-        name, near = layer.name, inputs.add(marks)
-    return [Near(f"--near {name}@{said}", near)]
+        layer = inputs.layer(source)
+        name, sources = layer.name, [inputs.add(NearShapes(layer, distance, reach))]
+        sources += (
+            [] if distance.fills_polygons else [inputs.add(Inside(layer, inputs.grid, reach))]
+        )
+    return [Near(f"--near {name}@{said}", sources)]

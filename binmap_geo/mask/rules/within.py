@@ -56,6 +56,7 @@ def build(area: Area, inputs: Inputs) -> Within:
     inside = inputs.add(Inside(inputs.checked(area), inputs.grid, inputs.reach))
     found = inside.findings
     assert found is not None
+    found.report(area.title)
     if area.is_held or found.features:  # A large layer's polygons may all lie elsewhere.
         check_has_polygons(area.name, "--within", found.polygons, found.features - found.polygons)
     return Within(f"--within {area.name}", inside)
