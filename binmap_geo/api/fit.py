@@ -64,7 +64,7 @@ def fit_footprints(given: Fit) -> Sites:
     path, threads = map_path(given), thread_count(given.threads)
     covered = Bitmap(recipe.window) if path else None
 
-    def along_grid(region: Region) -> list[Site]:
+    def along_grid(region: Region, covered: Bitmap | None) -> list[Site]:
         banded = BandedMask(region.window, region.strips(), counter_type(recipe.grid.rows)).joined()
         if covered:
             for strip, cells in coverage(banded, footprint):
@@ -72,23 +72,24 @@ def fit_footprints(given: Fit) -> Sites:
         distance = recipe.scale.widened(gap, region.window) if gap else 0.0
         return place_most(banded, footprint, Spacing(distance, metric, recipe.grid.period), most)
 
-    def turned(region: Region) -> list[Site]:
+    def turned(region: Region, covered: Bitmap | None) -> list[Site]:
         rest = recipe, sides, angle, gap, most, covered, threads
         if angle is not None:
             return fit_rotated(region, *rest)
         # The exact answer along the grid stands unless turning fits more.
         region = stored(region)
-        along = along_grid(region)
+        along = along_grid(region, covered)
         if len(along) == most and not covered:
             return along
         return max(along, fit_rotated(region, *rest), key=len)
 
     unscored = turned if turns is None else along_grid
 
-    def scored(region: Region) -> list[Site]:
-        assert ranking is not None
-        if covered:
-            unscored(region := stored(region))  # For its map.
+    def pick(region: Region) -> list[Site]:
+        if covered:  # Apart from the search, so that asking for it cannot change the sites.
+            unscored(region := stored(region), covered)
+        if ranking is None:
+            return unscored(region, None)
         along = footprint if turns is not None or direction == "any" else None
         rotated = (sides, angle) if turns is None else None
         return pick_scored(region, recipe, along, rotated, ranking, question.selection, threads)
@@ -96,7 +97,7 @@ def fit_footprints(given: Fit) -> Sites:
     shape = Placement(recipe)
     shape.fields += ("score",) if ranking else ()
     with running(recipe, given.threads, given.scheduler) as runner:
-        sites = question.answer(runner, shape, scored if ranking else unscored)
+        sites = question.answer(runner, shape, pick)
         if path and covered:
             write_raster(_coverage_raster(runner, covered), path, sites.origin, runner.threads)
     return sites

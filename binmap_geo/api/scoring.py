@@ -21,6 +21,9 @@ def scores_on(recipe: Recipe, source: RasterLike) -> Scores:
     working = Working(recipe.grid, recipe.extent, recipe.window)
     inputs = Inputs(recipe.name, working, recipe.cells, recipe.fallback, False)
     field = open_band(source, None, recipe.fallback)
+    if field.dtype.kind == "f":  # Infinity is no score.
+        largest, (low, high) = float(np.finfo(field.dtype).max), field.valid
+        field.valid = -largest if low is None else low, largest if high is None else high
     return Scores(field, inputs.on_grid(field, "valid"))
 
 
@@ -34,6 +37,10 @@ def ranking_of(given: Scored, question: Question, in_mask: bool = False) -> Rank
     recipe = question.recipe
     scores = scores_on(recipe, given.score)
     field, placed = scores.field, scores.placed
-    rules = [HasData(f"no score in {field.name}", placed)] if in_mask or not placed.shift else []
+    rules = (
+        [HasData(f"no score in {field.name}", placed)]
+        if in_mask or question.split == "patches" or not placed.shift
+        else []
+    )
     question.recipe = replace(recipe, rules=(*recipe.rules, *rules), fields=(*recipe.fields, field))
     return Ranking(scores, given.minimize, np.diff(recipe.metric.areas))

@@ -8,6 +8,7 @@ from binmap_geo.core.columns import advance, find_run
 from binmap_geo.core.jit import Array, inlined, kernel, wide
 
 _BLOCK = 64
+_DWARFED = 1024  # A value so many times larger than all of a block's costs its sum three digits.
 
 
 @kernel
@@ -142,3 +143,32 @@ def best_mean(
             best, found = mean, (top, at)
         _add_row(sums, values[top], -weights[top], large)
     return found
+
+
+def best_block(
+    cells: Array, values: Array, largest: float, weights: Array, sizes: Array, anchors: int
+) -> tuple[int, int]:
+    """As `best_mean`, whatever huge values lie beside the best block. It changes no argument.
+
+    Those make the quantum too coarse to tell ordinary blocks apart. But the block that was found
+    shows that some of them are in no better one, and without them the search is finer.
+    """
+    while True:
+        row, col = best_mean(cells, values, largest, weights, sizes, anchors)
+        if row < 0:
+            return row, col
+        block = values[row : row + sizes[row, 0], col : col + sizes[row, 1]].astype(float)
+        if largest <= _DWARFED * abs(block).max():
+            return row, col
+        free = values[cells != 0]
+        least, most = float(free.min()), float(free.max())
+        # No cell has less than a 1 / count share in a block's mean, and no mean is off by `error`.
+        count = float((sizes.max(axis=0) + 1).prod() / weights.min())
+        error = largest * count * 2.0**-48
+        too_low = block.min() - count * (most - block.min())
+        too_high = block.max() + error + count * (block.max() + error - least)
+        kept = (cells != 0) & (values >= np.float64(too_low)) & (values <= np.float64(too_high))
+        cells, values = kept.view(np.uint8), np.where(kept, values, values.dtype.type(0))
+        if not (smaller := float(abs(values).max())) < largest / 2:
+            return row, col
+        largest = smaller

@@ -223,6 +223,10 @@ class Grid:
         areas = turn * geod.b**2 / 2 * (sin / squeeze + (np.arctanh(e * sin) / e if e else sin))
         return ys, widths, areas, turn
 
+    def areas_above(self, rows: Array) -> Array:
+        """On the ellipsoid, a column's area from the equator to each fractional row."""
+        return self._on_ellipsoid(rows)[2]
+
     def measure_rows(self, rows: Array, metric: Metric) -> tuple[Array, Array]:
         """A metric's `ys` and `widths` at fractional rows, which may lie off the grid."""
         if metric.uniform:

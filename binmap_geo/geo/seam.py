@@ -10,6 +10,7 @@ import shapely
 
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
+from binmap_geo.core.wkb import Paths
 from binmap_geo.geo.shapes import Shapes
 
 _SAME = 1e-9  # Of a turn: longitudes this close are on one meridian.
@@ -24,6 +25,18 @@ def unwrapped(columns: Array, path: Array, period: float) -> Array:
     """Points moved by whole turns, so that each path runs on from its first without a jump."""
     turns = np.cumsum(np.round(np.diff(columns, prepend=columns[:1]) / period))
     return np.asarray(columns - (turns - turns[np.searchsorted(path, path)]) * period)
+
+
+def gathered(x: Array, paths: Paths, period: float, middle: float) -> Array:
+    """The x of each point of some paths, with each feature in one piece and nearest to `middle`."""
+    sizes, first, last = np.diff(paths.starts), paths.starts[:-1], paths.starts[1:] - 1
+    path = np.repeat(np.arange(len(sizes)), sizes)
+    whole = unwrapped(x, path, period)
+    centres = np.bincount(path, whole, len(sizes)) / sizes
+    leading = centres[np.searchsorted(paths.owners, paths.owners)]  # That of each one's first path.
+    turns = np.round((centres - middle - shortest(leading - middle, period)) / period)
+    round_a_pole = abs(whole[last] - whole[first]) > period / 2
+    return np.where(round_a_pole[path], x, whole - turns[path] * period)
 
 
 def with_other_turns(spans: Array, period: float, cols: int) -> Array:

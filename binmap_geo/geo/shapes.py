@@ -1,5 +1,6 @@
 """Many features' shapes in one block of bytes. Only the few that need GEOS become objects."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +36,19 @@ class Shapes:
         records["xy"] = xy
         spans = (np.arange(len(xy))[:, None] + [0, 1]) * records.itemsize
         return cls(records.view(np.uint8), spans * ~np.isnan(xy).any(axis=1, keepdims=True))
+
+    @classmethod
+    def joined(cls, columns: Sequence["Shapes"]) -> "Shapes":
+        """For features that have a shape in each of several columns: a collection of those."""
+        if len(columns) == 1:
+            return columns[0]
+        rows = (
+            [*filter(None, row)] for row in zip(*(own.to_wkb() for own in columns), strict=True)
+        )
+        header = struct.Struct("<BII").pack
+        return cls.from_wkb(
+            [header(1, wkb.COLLECTION, len(row)) * (len(row) > 1) + b"".join(row) for row in rows]
+        )
 
     def __len__(self) -> int:
         return len(self.spans)

@@ -14,7 +14,7 @@ from binmap_geo import units
 from binmap_geo.core.cells import Window
 from binmap_geo.core.segments import window_around
 from binmap_geo.errors import DataError, OptionError, log
-from binmap_geo.geo.clipping import box_around
+from binmap_geo.geo.clipping import box_around, meeting
 from binmap_geo.geo.crs import check_both_or_neither, local_crs, same_crs
 from binmap_geo.geo.grid import Bounds, Grid, crs_name, full_turn, metres_per_unit, transformer
 from binmap_geo.geo.layer import Layer
@@ -185,6 +185,30 @@ def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> Bounds:
     return box
 
 
+def _refuse_degrees(box: Bounds, crs: CRS | None, first: Bounds, first_crs: CRS | None) -> None:
+    """Numbers that could be degrees and miss the first input, but would meet it if they were."""
+    if not (crs and first_crs and crs.is_projected) or max(map(abs, box)) > 360:
+        return
+    if max(abs(box[1]), abs(box[3])) > 90:
+        return
+    degrees = CRS.from_epsg(4326)
+    as_given, as_degrees = (box_around(box, own, first_crs) for own in (crs, degrees))
+    meets_as_given, meets_as_degrees = (
+        own is not None and meeting(np.array([own]), np.array([first]))[0]
+        for own in (as_given, as_degrees)
+    )
+    near_origin = (
+        max(box[2] - box[0], box[3] - box[1]) < max(first[2] - first[0], first[3] - first[1]) / 1e5
+    )
+    if not meets_as_given or (meets_as_degrees and near_origin):
+        there = transformer(degrees, crs).transform_bounds(*box, densify_pts=21)
+        cure = f" There they are about {' '.join(f'{edge:.0f}' for edge in there)}."
+        raise DataError(
+            f"--bounds looks like degrees, but is read in {crs_name(crs)}."
+            + cure * bool(np.isfinite(there).all())
+        )
+
+
 def _round_study(study: Place, crs: CRS | None, bounds: Bounds | None) -> Bounds:
     """The box round a study area, as far as that lies within any bounds."""
     check_both_or_neither("--within", study.crs, crs, "the first input")
@@ -210,6 +234,8 @@ def working_grid(
     own: Bounds = first.bounds() if isinstance(first, Grid) else shapely.total_bounds(first.shapes)
     given_in = crs or first.crs
     given = None if bounds is None else _checked_bounds(bounds, given_in)
+    if given:
+        _refuse_degrees(given, given_in, own, first.crs)
     wanted = _round_study(study, given_in, given) if study else given
     target = _target_crs(name, first.crs, wanted or own, crs, res)
     box = wanted and _box_in(wanted, given_in, target, "--bounds")

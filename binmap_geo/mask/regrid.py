@@ -246,21 +246,6 @@ class Regridded:
             abs(moves).max() < 1e-6 and abs(found * parts - np.round(found * parts)).max() < 1e-6
         )
 
-    def under(self, window: Window) -> Window:
-        """The source's cells under a window, and perhaps some more."""
-        box: Bounds | None = self.grid.bounds(window)
-        if box and self._convert and self.grid.crs and self.own.crs:
-            box = box_around(box, self.grid.crs, self.own.crs)
-        if box is None:
-            return self.own.whole
-        near = window_around(np.column_stack(self.own.corners_of(box)))
-        near = near.grown(near.rows // 50 + 1, near.cols // 50 + 1)
-        if self.own.period and not (
-            near.right - self.own.period <= 0 and near.col + self.own.period >= self.own.cols
-        ):
-            near = near._replace(col=0, cols=self.own.cols)
-        return near.clipped(self.own.whole)
-
     def states(self, window: Window, notes: set[str], outside: int = NODATA) -> Array:
         """`outside` is the state of working cells that the raster lacks."""
         inside = self.grid.clip(window)
@@ -289,6 +274,20 @@ class Regridded:
         return bool(
             ((col > 0) & (col < window.cols) & (row > window.row) & (row < window.bottom)).any()
         )
+
+
+def window_under(window: Window, grid: Grid, other: Grid) -> Window:
+    """The cells of another grid that lie under a window, and perhaps some more."""
+    box: Bounds | None = grid.bounds(window)
+    if box and grid.crs and other.crs and not same_crs(grid.crs, other.crs):
+        box = box_around(box, grid.crs, other.crs)
+    if box is None:
+        return other.whole
+    near = window_around(np.column_stack(other.corners_of(box)))
+    near = near.grown(near.rows // 50 + 1, near.cols // 50 + 1)
+    if other.period and not (near.right <= other.period and near.col + other.period >= other.cols):
+        near = near._replace(col=0, cols=other.cols)
+    return near.clipped(other.whole)
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from binmap_geo.core.cells import Window
-from binmap_geo.core.coverage import add_sums, cell_means
+from binmap_geo.core.coverage import cell_means, mean_in
 from binmap_geo.core.jit import Array
 from binmap_geo.core.segments import window_around
 from binmap_geo.core.threshold import any_as_large, classify
@@ -73,8 +73,7 @@ class Scores:
     def read(self, window: Window) -> Array:
         """NaN where there is no data. It may be the user's own array, so never write to it.
 
-        On another grid, a cell scores the mean of the ground under it, and it is for the mask to
-        leave out cells where some of that has no data.
+        On another grid, a cell scores the mean of the ground under it, if all of that has a score.
         """
         if shift := self.placed.shift:
             return self._on_own_grid(window.moved(*shift))
@@ -82,21 +81,30 @@ class Scores:
         # Whole tiles, so that a cell's score does not depend on the window.
         for part, under, (tile, knots, _, step) in self.placed.parts(window, whole_tiles=True):
             if (wanted := part.clipped(window)).rows:
-                values = np.nan_to_num(self._on_own_grid(under), posinf=0, neginf=0).astype(float)
                 moved = knots - np.array([under.col, under.row])[:, None, None]
-                rows, cols = wanted.slices(tile)
-                box = rows.start, rows.stop, cols.start, cols.stop
-                out[wanted.slices(window)] = cell_means(values, moved, step, box)
+                cells = wanted.moved(-tile.row, -tile.col)
+                values = self._on_own_grid(under).astype(float, copy=False)
+                out[wanted.slices(window)] = cell_means(values, moved, step, cells, (0.0, 0.0))
         return out
 
+    def _round(self, points: Array) -> tuple[Array, Window, Array]:
+        """The values round (n, 2) working points, their window, and the points in that."""
+        grid, located = self.field.grid, self.placed.located(points)
+        window = window_around(np.nan_to_num(located)).clipped(grid.whole.grown(0, grid.turn))
+        values = self._on_own_grid(window) if window.rows else np.empty((0, 0))
+        return values.astype(float, copy=False), window, located - (window.col, window.row)
+
+    def on_lattice(self, knots: Array, step: int, cells: Window, rim: tuple[float, float]) -> Array:
+        """The true mean in the cells of a turned grid, as `cell_means` takes them.
+
+        `knots` is (i, j, 2): the working column and row of every `step`-th corner.
+        """
+        values, _, located = self._round(knots.reshape(-1, 2))
+        moved = np.ascontiguousarray(located.T).reshape(2, *knots.shape[:2])
+        return np.asarray(cell_means(values, moved, step, cells, rim))
+
     def mean_under(self, rings: Array) -> float:
-        """Under segments on the working grid, from the field's own cells."""
-        grid, rings = self.field.grid, self.placed.located(rings.reshape(-1, 2)).reshape(-1, 4)
-        window = window_around(rings).clipped(grid.whole.grown(0, grid.turn))
-        values = np.nan_to_num(self._on_own_grid(window), posinf=0, neginf=0).astype(float)
+        """Under (n, 4) segments on the working grid, from the field's own cells."""
+        (values, window, located), grid = self._round(rings.reshape(-1, 2)), self.field.grid
         areas = np.diff((grid.ground or grid.in_cells).areas[window.row : window.bottom + 1])
-        moved, owners = rings - (window.col, window.row) * 2, np.zeros(len(rings), np.int64)
-        sums = np.zeros((2, 1))
-        for own, total in zip((values, np.ones_like(values)), sums, strict=True):
-            add_sums(np.pad(own.cumsum(axis=1), ((0, 0), (1, 0))), areas, moved, owners, total)
-        return float(sums[0, 0] / sums[1, 0])
+        return float(mean_in(values, areas, np.ascontiguousarray(located).reshape(-1, 4)))

@@ -9,10 +9,14 @@ import shapely
 from binmap_geo.core.cells import Window
 from binmap_geo.core.coverage import add_sums
 from binmap_geo.core.jit import Array
+from binmap_geo.core.segments import ON_EDGE
 from binmap_geo.errors import DataError, warn
-from binmap_geo.geo.grid import Grid, full_turn, unit_size
+from binmap_geo.geo import seam
+from binmap_geo.geo.crs import same_crs
+from binmap_geo.geo.grid import Grid, transformer, x_period
 from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.outlines import outline
+from binmap_geo.geo.shapes import Shapes
 from binmap_geo.geo.tracing import outlines
 from binmap_geo.results import MAX_FEATURES, Features
 from binmap_geo.runners.threads import Runner, Strips, suitable
@@ -21,6 +25,9 @@ from binmap_geo.search.sites import rounded, with_zones
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+
+
+_NOISE = 1e-6  # Of a cell. Sums along a zone's edges cancel to within a thousandth of this.
 
 
 def land_polygons(runner: Runner) -> Features:
@@ -55,27 +62,30 @@ def _zone_sums(
 
 
 def in_working_crs(zones: Layer, grid: Grid) -> Array:
-    """The zones, with enough points to keep their shape."""
-    import geopandas
-
-    if zones.crs is None or zones.crs == grid.crs:
+    """The zones, with enough points to keep their shape, and in one piece across the seam."""
+    if zones.crs is None or grid.crs is None or same_crs(zones.crs, grid.crs):
         return zones.shapes
     lengths = np.nan_to_num(shapely.length(zones.shapes))
     dense = shapely.segmentize(zones.shapes, np.maximum(lengths / 64, 1e-9))
-    return np.array(geopandas.GeoSeries(dense, crs=zones.crs).to_crs(grid.crs).array, object)
+    paths = Shapes.of(dense).paths
+    x, y = transformer(zones.crs, grid.crs).transform(*paths.points.T)
+    if (period := x_period(grid.crs)) and np.isfinite(x).all():
+        x = seam.gathered(x, paths, period, sum(grid.bounds()[::2]) / 2)
+    return np.asarray(shapely.set_coordinates(dense, np.column_stack([x, y])))
 
 
 def _whole_areas(shapes: Array, grid: Grid) -> Array:
-    import geopandas
+    """Measured just as cells are, also beyond the grid."""
+    if grid.ground is None or grid.ground.uniform:
+        cell = (grid.ground or grid.in_cells).areas[1] / abs(grid.transform.determinant)
+        return np.asarray(shapely.area(shapes) * cell)
 
-    if grid.crs is None:
-        return np.asarray(shapely.area(shapes) / abs(grid.transform.determinant))
-    if not grid.on_ellipsoid:
-        return np.asarray(shapely.area(shapes) * unit_size(grid.crs) ** 2)
-    dense = geopandas.GeoSeries(
-        shapely.segmentize(shapes, (full_turn(grid.crs) or 4e7) / 1000), crs=grid.crs
-    )
-    return np.asarray(dense.to_crs("+proj=cea +over +datum=WGS84").area)
+    def with_equal_areas(points: Array) -> Array:
+        col, row = grid.to_cells(*points.T)
+        return np.column_stack([col, grid.areas_above(row)])
+
+    dense = shapely.segmentize(shapes, x_period(grid.crs) / 3600)
+    return np.asarray(shapely.area(shapely.transform(dense, with_equal_areas)))
 
 
 def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
@@ -95,13 +105,18 @@ def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
     add_sums(every_cell, row_areas[window.row :], moved, owners, searched)
     shapes = in_working_crs(zones, grid)
     whole = np.nan_to_num(_whole_areas(shapes, grid), posinf=0)
-    partly = searched < whole * 0.999
-    if (cut := (searched < whole * 0.99).sum()) > 0:
+    corners = np.array([(window.col, window.row), (window.right, window.bottom)])
+    beyond = (rings[:, :2] < corners[0] - ON_EDGE) | (rings[:, :2] > corners[1] + ON_EDGE)
+    is_all_round = grid.wraps and window.cols == grid.cols
+    leaves = np.bincount(owners, beyond[:, 1] | (beyond[:, 0] & (not is_all_round)), count) > 0
+    is_cut = leaves | (np.bincount(owners, minlength=count) == 0)
+    whole = np.where(is_cut, np.maximum(whole, searched), searched)
+    if cut := (searched < whole * 0.99).sum():
         warn(
             f"{cut:,} zone(s) of {zones.name} reach beyond the area searched. That ground counts "
             "as unsuitable in their share."
         )
-    land, whole = np.maximum(land, 0), np.where(partly, whole, searched)
+    land[land < np.minimum(row_areas.max() * _NOISE, whole * 100 * _NOISE)] = 0
     columns = {
         "suitable_m2": rounded(land) if grid.ground else np.full(count, np.nan),
         "share": np.clip(land / np.where(whole > 0, whole, np.nan), 0, 1).round(10),

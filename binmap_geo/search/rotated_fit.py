@@ -33,13 +33,29 @@ _BATCH = 1024
 _NONE = np.empty((0, 4, 2))
 
 
+def room_and_steps(patch: Patch, size: Size) -> tuple[Size, Size]:
+    """The room that a footprint takes, and the cells of a lattice on which that is whole cells.
+
+    A very thin one is given more room than it needs, or the lattice would have no bound.
+    """
+    room = max(size[0], patch.step / 2), max(size[1], patch.step / 2)
+    width, height = (side / int(cells_to_cover(side, patch.step)) for side in room)
+    return room, (width, height)
+
+
+def trimmed_to(size: Size, room: Size, corners: Array) -> Array:
+    """Footprints in the middle of their (site, corner, 2) rooms."""
+    spare = np.subtract(room, size) / room / 2
+    along, across = corners[:, [1, 0, 3, 2]] - corners, corners[:, ::-1] - corners
+    return np.asarray(corners + spare[0] * along + spare[1] * across)
+
+
 class _Trial:
     """A lattice on which the footprint is a whole number of cells, so that it keeps its size."""
 
     def __init__(self, patch: Patch, angle: float, size: Size, taken: Array, spacing: float):
         self._size = size
-        size = max(size[0], patch.step / 2), max(size[1], patch.step / 2)
-        width, height = (side / int(cells_to_cover(side, patch.step)) for side in size)
+        size, (width, height) = room_and_steps(patch, size)
         self.lattice = lattice = Lattice(patch, angle, (width, height))
         self.spacing, rows = spacing, lattice.window.rows
         self.footprint = Footprint(*size, Metric.flat(rows, width, height))
@@ -58,10 +74,7 @@ class _Trial:
             self.banded, self.footprint, Spacing(self.spacing, self.footprint.metric), most
         )
         corners = self.lattice.corners([site.window for site in sites])
-        # A very thin footprint was given more room than it needs.
-        spare = np.subtract(self.footprint[:2], self._size) / self.footprint[:2] / 2
-        along, across = corners[:, [1, 0, 3, 2]] - corners, corners[:, ::-1] - corners
-        return np.asarray(corners + spare[0] * along + spare[1] * across)
+        return trimmed_to(self._size, self.footprint[:2], corners)
 
     def cover(self, covered: Bitmap) -> None:
         """Add the grid cells whose centres the footprint could cover."""

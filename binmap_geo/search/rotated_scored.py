@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
-from binmap_geo.core.cells import Window
+from binmap_geo.core.cells import Window, box_of
 from binmap_geo.core.jit import Array
-from binmap_geo.core.means import best_mean, usable
-from binmap_geo.core.metric import TOLERANCE, cells_to_cover
+from binmap_geo.core.means import best_block, usable
+from binmap_geo.core.metric import TOLERANCE
 from binmap_geo.core.spans import block_spans
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
@@ -15,10 +15,13 @@ from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.lattice import Lattice
 from binmap_geo.search.plane import Patch, Plane, patches_on_plane
 from binmap_geo.search.regions import Region, stored
-from binmap_geo.search.rotated_fit import Size, coarse_angles, gaps
+from binmap_geo.search.rotated_fit import Size, coarse_angles, gaps, room_and_steps, trimmed_to
 from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Selection, Site, with_spacing
 from binmap_geo.units import Amount
+
+_TILE = 256  # Cells of a lattice whose scores are read together.
+_KNOT_STEP = 8  # Over so few cells, no projection bends a line enough to matter.
 
 Found = tuple[float, float, Array]  # A worth, an angle and corners.
 
@@ -43,38 +46,48 @@ class ScoredTurns:
             for at in (coarse_angles(patch, size) if angle is None else [angle])
         ]
         self._bests: dict[int, Found | None] = {}
-        self._held: tuple[Patch | None, Array] = None, np.empty(0)
         self._taken, self._spacing = np.empty((0, 4, 2)), spacing
 
     def _true_mean(self, corners: Array) -> float:
         mean = self._ranking.scores.mean_under(self._plane.on_grid(corners[None]))
         return self._ranking.score(float(f"{mean:.12g}"))
 
-    def _sampled(self, patch: Patch, lattice: Lattice, cells: Array) -> Array:
-        """The score under the middle of each free cell of a lattice."""
-        if self._held[0] is not patch:
-            self._held = patch, self._ranking.scores.read(patch.window)
-        values, (row, col) = np.zeros(cells.shape), np.nonzero(cells)
-        x, y = self._plane.to_cells(lattice.on_plane(col + 0.5, row + 0.5)).astype(int).T
-        values[row, col] = self._held[1][y - patch.window.row, x - patch.window.col]
-        return values
+    def _means(self, lattice: Lattice, cells: Array, rim: tuple[float, float]) -> Array:
+        """The true mean in each free cell of a lattice, less a rim. Other cells may be NaN."""
+        means = np.full(cells.shape, np.nan)
+        for tile in lattice.window.tiles(_TILE, _TILE):
+            tile = tile.clipped(lattice.window)
+            if (part := box_of(cells[tile.slices(lattice.window)], tile)).rows:
+                rows = np.arange(part.row, part.bottom + _KNOT_STEP, _KNOT_STEP)
+                cols = np.arange(part.col, part.right + _KNOT_STEP, _KNOT_STEP)
+                on_plane = lattice.on_plane(*np.meshgrid(cols, rows, indexing="ij"))
+                knots = self._plane.to_cells(on_plane.reshape(-1, 2)).reshape(on_plane.shape)
+                means[part.slices(lattice.window)] = self._ranking.scores.on_lattice(
+                    knots, _KNOT_STEP, part._replace(row=0, col=0), rim
+                )
+        return means
 
     def _search(self, patch: Patch, angle: float) -> Found | None:
-        cols, rows = (int(cells_to_cover(side, patch.step)) for side in self._size)
-        lattice = Lattice(patch, angle, (self._size[0] / cols, self._size[1] / rows))
+        """A footprint is whole cells of the lattice, so their means give its own exactly."""
+        room, steps = room_and_steps(patch, self._size)
+        (cols, rows), lattice = (
+            np.round(np.divide(room, steps)).astype(int),
+            Lattice(patch, angle, steps),
+        )
         taken = patch.among(self._taken, self._spacing)
         cells = np.concatenate(list(lattice.strips(taken, self._spacing)))
-        values, sizes = self._sampled(patch, lattice, cells), np.tile([rows, cols], (len(cells), 1))
-        width = cells.shape[1]
-        row, col = best_mean(
-            *usable([(cells, values)], self._ranking.sign, 0, width),
-            np.ones(len(cells)),
-            sizes,
-            width,
+        across, down = ((1 - np.divide(self._size, room)) / 2).tolist()
+        worths = usable(
+            [(cells, self._means(lattice, cells, (across, down)))],
+            self._ranking.sign,
+            0,
+            cells.shape[1],
         )
+        sizes = np.tile([rows, cols], (len(cells), 1))
+        row, col = best_block(*worths, np.ones(len(cells)), sizes, cells.shape[1])
         if row < 0:
             return None
-        corners = lattice.corners(Window(row, col, rows, cols))[0]
+        corners = trimmed_to(self._size, room, lattice.corners(Window(row, col, rows, cols)))[0]
         return self._true_mean(corners), angle, corners
 
     def best(self) -> tuple[Site, Array] | None:

@@ -17,7 +17,7 @@ import numpy as np
 from binmap_geo.core.bitmap import Bitmap
 from binmap_geo.core.cells import Window
 from binmap_geo.core.jit import Array
-from binmap_geo.core.means import best_mean, column_peaks, usable
+from binmap_geo.core.means import best_block, column_peaks, usable
 from binmap_geo.core.runs import fill_spans
 from binmap_geo.core.spans import any_within, bounding_window
 from binmap_geo.mask.recipe import Recipe
@@ -137,7 +137,7 @@ class _Tiles:
         ways, _, _, weights = self._row_of(tile)
         found = []
         for sizes, turned in ways:
-            row, col = best_mean(cells, values, largest, weights, sizes, tile.cols)
+            row, col = best_block(cells, values, largest, weights, sizes, tile.cols)
             if row >= 0:
                 rows, cols = sizes[row].tolist()
                 worth = _mean(values[row : row + rows, col : col + cols], weights[row : row + rows])

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from binmap_geo.errors import warn
+from binmap_geo.errors import log, warn
 from binmap_geo.results import Remaining, Report, RuleKind
 from binmap_geo.runners.threads import Runner
 
@@ -20,7 +20,10 @@ def summarise(runner: Runner) -> Report:
         warn(note)
     for rule, (before, after) in zip(recipe.rules, pairwise(rows), strict=True):
         if after.kind == "avoid" and after.cells == before.cells > 0:
-            warn(f"{after.label} removes nothing. {rule.advice()}")
+            if rule.lies_elsewhere():
+                log.info(f"{after.label} removes nothing in the area searched.")
+            else:
+                warn(f"{after.label} removes nothing. {rule.advice()}")
     if not rows[-1].cells:
         last = max((k for k, row in enumerate(rows) if row.cells), default=0)
         culprit = recipe.study if recipe.study and not study.cells else recipe.rules[last]

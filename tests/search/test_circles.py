@@ -91,3 +91,8 @@ def test_limits_and_patches():
 def test_aachens_farmland(real):
     (site,) = answer("circle", real / "real/corine_aachen.tif", "--where=12..22")["sites"]
     assert site["radius_m"] == pytest.approx(3005.4, abs=1)
+
+
+def test_a_circle_in_cells_has_its_size_on_the_ground():
+    site = bg.largest_circles(mask_of(np.ones((10, 10)), 0, utm(10, 20), cells=True)).iloc[0]
+    assert (site.radius_m, site.area_m2) == pytest.approx((50, np.pi * 50 * 100), rel=1e-3)

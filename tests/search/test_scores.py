@@ -1,4 +1,5 @@
 import math
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -192,3 +193,66 @@ def test_the_cleanest_school_site_in_london(real):
     assert [site[field] for field in ("row", "col", "rows", "cols")] == [162, 869, 5, 8]
     with rasterio.open(no2) as file:
         assert site["score"] == pytest.approx(file.read(1)[162:167, 869:877].mean(), rel=1e-5)
+
+
+@given(
+    seeds,
+    st.sampled_from([1e20, -1e30, np.inf]),
+    st.sampled_from([0, 0.5]),
+    st.sampled_from([None, 30]),
+)
+def test_a_barrier_changes_no_other_site(seed, barrier, shift, angle):
+    rng, place = np.random.default_rng(seed), utm() @ Affine.translation(-shift, -shift)
+    cost, a = rng.integers(1, 9, (17, 17)).astype("f4"), np.ones((16, 16))
+    a[:4, :4], a[0, 0] = 0, 1  # No footprint can cover the corner, however good it is.
+    cost[10, 10] = 1e9 if angle else 1e4  # A turned footprint may touch it by a hair.
+
+    def sites():
+        options = {"size": "30x20m", "angle": angle, "minimize": True, "top": 3}
+        found = bg.fit_footprints(mask_of(a), score=(cost, place), **options)
+        return found.geometry.to_wkt().tolist(), found.score.tolist()
+
+    expected = sites()
+    cost[(0, 0) if barrier < 0 else (10, 10)] = barrier
+    assert sites() == expected
+    assert len(expected[1]) == 3
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        utm(7) @ Affine.translation(-1.3, -0.2),
+        utm(33) @ Affine.rotation(9) @ Affine.translation(-3, -3),
+    ],
+)
+def test_a_flat_score_ties_on_any_grid(place):
+    flat, mask = np.full((70, 70), 0.1), mask_of(np.ones((30, 30)))
+    own, other = (
+        bg.fit_footprints(mask, size="30x30m", score=(flat, grid), top=9) for grid in (utm(), place)
+    )
+    assert own.equals(other)
+
+
+@given(seeds, st.sampled_from(["45x25m", "3x2m"]), st.sampled_from([10, 6]))
+def test_turned_footprints_come_in_the_order_of_their_true_means(seed, size, cell):
+    values = np.random.default_rng(seed).random((25, 25)) ** 9
+    options = {"size": size, "angle": 30, "score": (values, utm(cell)), "top": 6}
+    sites = bg.fit_footprints(mask_of(np.ones((14, 14))), **options)
+    assert len(sites) == 6
+    assert (np.diff(sites.score) < 1e-9).all()
+    assert list(sites.score) == pytest.approx(true_means(sites.geometry, values, utm(cell)))
+
+
+@pytest.mark.parametrize(
+    "options", [{"per_patch": True}, {"angle": "any", "top": 5}, {"angle": 20, "top": 2}]
+)
+@pytest.mark.parametrize("scored", [False, True])
+def test_a_map_changes_no_site(tmp_path, options, scored):
+    values = np.where(np.arange(20) == 10, np.nan, np.random.default_rng(0).random((20, 20)))
+    mask = mask_of(blobs(np.random.default_rng(1), 20, 20))
+    options = {"size": "50x20m", **options, **({"score": (values, utm())} if scored else {})}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*({FEW_SITES})")
+        plain = bg.fit_footprints(mask, **options)
+        assert plain.equals(bg.fit_footprints(mask, map=tmp_path / "a.tif", **options))
+    assert len(plain) >= 2

@@ -77,6 +77,18 @@ class Circle(Shape):
                 return points.T, area
             drawn -= 1.5 * excess + radius * 1e-6
 
+    def _on_the_ground(self, radius: float, row: float) -> dict[str, float]:
+        """Of a circle in cells. On oblong ones it is an ellipse, whose shorter radius counts."""
+        if (ground := self.grid.ground) is None:
+            return {}
+        width, height, area = ground.blocks(
+            np.array(min(int(row), self.grid.rows - 1)), np.array(1), np.array(1)
+        )
+        return {
+            "radius_m": radius * float(min(width, height)),
+            "area_m2": math.pi * radius**2 * float(area),
+        }
+
     def pick(self, region: Region) -> list[Site]:
         window, (top, gap, side, area) = region.window, self._selection
         bitmap, ground = Bitmap(window, region.strips()), self._ground(window)
@@ -95,7 +107,8 @@ class Circle(Shape):
             row, col = row + window.row, col + window.col
             points, size = self._outline(radius * (1 - TOLERANCE), row, col)
             x, y = self.grid.to_map(col, row)
-            measures = {} if self._recipe.cells else {"radius_m": radius, "area_m2": size}
+            measures = {"radius_m": radius, "area_m2": size}
+            measures = self._on_the_ground(radius, row) if self._recipe.cells else measures
             return Site(None, shapely.polygons(points), {"x": x, "y": y, **measures})
 
         def take(site: Site) -> None:
