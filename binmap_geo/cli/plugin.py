@@ -21,7 +21,7 @@ _SOURCE = Path(__file__).parents[1] / "qgis_plugin"
 
 
 def _needs_and_licence() -> tuple[list[str], str]:
-    """The engine's requirements, with those for figures and GeoParquet. A checkout need not be installed."""
+    """The engine's requirements, with two extras. A checkout need not be installed."""
     root = _SOURCE.parents[1]
     with suppress(FileNotFoundError, KeyError):
         project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]

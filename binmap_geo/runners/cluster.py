@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pkgutil
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -136,6 +137,17 @@ class ClusterRunner(Runner):
         return [_There(self._client, _Call(work, *rest), own) for own, *rest in calls]
 
 
+def _check_scheduler(client: "Client") -> None:
+    """It unpacks each task, and so needs the package as much as the workers do."""
+    try:
+        client.run_on_scheduler(pkgutil.resolve_name, "binmap_geo.runners.cluster:__version__")
+    except ImportError as error:
+        raise DataError(
+            f"The Dask scheduler cannot import binmap-geo ({reason(error)}). Install version "
+            f"{__version__} where it runs, as on the workers."
+        ) from None
+
+
 def _connect(scheduler: Scheduler, threads: int | None, stack: ExitStack) -> "Client":
     try:
         from dask import config
@@ -184,4 +196,7 @@ def running(recipe: Recipe, threads: int | None, scheduler: "Scheduler | None") 
         if not band.shareable:
             raise OptionError(f"Workers cannot read {band.name}. With a scheduler, give a path.")
     with ExitStack() as stack:
-        yield ClusterRunner(recipe, _connect(scheduler, threads, stack))
+        client = _connect(scheduler, threads, stack)
+        if scheduler != "local":
+            _check_scheduler(client)
+        yield ClusterRunner(recipe, client)

@@ -38,3 +38,17 @@ def test_a_warning_names_the_cure(avoid, cure):
 
 def test_help_cuts_no_summary_short():
     assert "..." not in run("--help").stdout.partition("Commands:")[2]
+
+
+@pytest.mark.parametrize("more", [[], ["--res=20m"], ["--crs=EPSG:3035"]])
+def test_bounds_in_degrees_on_a_projected_grid(more):
+    said = refused("mask", LANDUSE, "--bounds", 9.3, 52, 9.35, 52.03, *more, code=1)
+    assert "looks like degrees" in said
+    assert "There they are about" in said
+
+
+def test_a_rule_that_removes_nothing_in_a_small_window_gets_only_a_note():
+    rules = f"--avoid={SAMPLES}/roads.gpkg|subset=type = 'track'", f"--avoid={LANDUSE}|where=Water"
+    said = run("mask", LANDUSE, "--bounds", 520_000, 5_760_000, 520_050, 5_760_050, *rules).stderr
+    assert said.count("removes nothing in the area searched") == 2
+    assert "Warning" not in said

@@ -6,6 +6,7 @@ import pickle
 import shutil
 import signal
 import socket
+import sys
 
 import numpy as np
 import pytest
@@ -213,3 +214,9 @@ def test_an_unreachable_scheduler():
         closed.bind(("127.0.0.1", 0))  # Ours, and not listening.
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert address in refused("square", LANDUSE, "--scheduler", address, code=1)
+
+
+def test_a_scheduler_without_the_package_is_named(client, monkeypatch):
+    monkeypatch.setitem(sys.modules, "binmap_geo.runners.cluster", None)  # It runs in this process.
+    with pytest.raises(bg.DataError, match="scheduler cannot import binmap-geo"):
+        bg.largest_squares(bg.read_mask(LANDUSE), scheduler=client)
