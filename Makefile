@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-lowest lint bench
 
 demo: $(VENV)/.has-plot
 	@mkdir -p demo
@@ -11,11 +11,18 @@ demo: $(VENV)/.has-plot
 		-o demo/sites.gpkg --preview demo/sites.png --overwrite
 
 # numba's cache misses edits to a callee, so each state of the kernels gets a cache of its own.
-KERNELS = $(VENV)/kernels-$(firstword $(shell cat binmap_geo/core/*.py | cksum))
+KERNELS = $(VENV)/kernels-$(firstword $(shell cat $$(grep -rl --include="*.py" "^@kernel" binmap_geo | sort) | cksum))
 
 test: $(VENV)/.has-test
 	NUMBA_CACHE_DIR=$(abspath $(KERNELS))$(NUMBA_BOUNDSCHECK) \
 		$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
+
+# The oldest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)/lowest
+	grep -oE '[a-z]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v hatchling | sed 's/>=/==/' \
+		| $(VENV)/lowest/bin/pip install --quiet -r /dev/stdin --editable ".[test]"
+	$(MAKE) test VENV=$(VENV)/lowest
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
