@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeV
 import numpy as np
 from pyproj import CRS
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
 from binmap_geo.redact import without_secrets
 from binmap_geo.version import __version__

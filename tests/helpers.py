@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import binmap_geo as bg
 from binmap_geo.cli import binmap
-from binmap_geo.core import bands, cells
+from binmap_geo.core.grid import bands, cells
 from binmap_geo.readers.vectors import stores
 
 ROOT = Path(__file__).parents[1]

@@ -21,10 +21,10 @@ from binmap_geo.readers.rasters.tiles import tile_files
 from binmap_geo.readers.vectors.layers import files_behind
 from binmap_geo.results import MAX_FEATURES, Answer, Origin, Split, plain_options
 from binmap_geo.runners.threads import Runner
-from binmap_geo.search.regions import Region, Regions, patch_regions, read_zones, zone_regions
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
 from binmap_geo.search.sites import site_frame, with_zones
 from binmap_geo.search.summary import summarise
+from binmap_geo.search.tracts import Region, Regions, patch_regions, read_zones, zone_regions
 from binmap_geo.writers.geotiff import check_raster
 
 if TYPE_CHECKING:

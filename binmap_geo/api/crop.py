@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from binmap_geo.api.common import Question, Sites, input_files, refuse_with
-from binmap_geo.core.cells import Window
+from binmap_geo.core.grid.cells import Window
 from binmap_geo.errors import DataError, OptionError
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.options.shared import Cropped

@@ -9,8 +9,8 @@ import numpy as np
 from binmap_geo import units
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
-from binmap_geo.core.jit import Array
-from binmap_geo.core.nesting import joins_by_eight
+from binmap_geo.core.patches.nesting import joins_by_eight
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.options.commands import Nesting

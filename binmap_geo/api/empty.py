@@ -16,8 +16,8 @@ from binmap_geo.api.common import Sites, origin_of, parse_selection, warn_if_sho
 from binmap_geo.api.mask import read_mask
 from binmap_geo.api.public import public
 from binmap_geo.api.shapes import largest_rectangles
-from binmap_geo.core.empty import BoxLimits, empty_rectangles
-from binmap_geo.core.segments import window_around
+from binmap_geo.core.lines.segments import window_around
+from binmap_geo.core.shapes.empty import BoxLimits, empty_rectangles
 from binmap_geo.errors import DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, check_both_or_neither, parse_crs
 from binmap_geo.geo.grid import Bounds, Grid, crs_name, unit_size

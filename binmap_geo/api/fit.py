@@ -6,21 +6,21 @@ from binmap_geo import units
 from binmap_geo.api.common import Question, Sites, map_path
 from binmap_geo.api.public import public
 from binmap_geo.api.scoring import ranking_of
-from binmap_geo.core.bands import BandedMask
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import NODATA, Window, counter_type
-from binmap_geo.core.jit import Array
-from binmap_geo.core.pool import thread_count
+from binmap_geo.core.grid.bands import BandedMask
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import NODATA, Window, counter_type
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.runtime.pool import thread_count
 from binmap_geo.options.commands import Fit
 from binmap_geo.results import MAX_FEATURES, Raster
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.fit import Footprint, Placement, Spacing, coverage, place_most
-from binmap_geo.search.plane import quarter_turns
-from binmap_geo.search.regions import Region, stored
-from binmap_geo.search.rotated_fit import fit_rotated
-from binmap_geo.search.rotated_scored import pick_scored
+from binmap_geo.search.rotation.footprints import fit_rotated
+from binmap_geo.search.rotation.plane import quarter_turns
+from binmap_geo.search.rotation.scored import pick_scored
 from binmap_geo.search.shapes.shape import Site
+from binmap_geo.search.tracts import Region, stored
 from binmap_geo.writers.geotiff import write_raster
 
 

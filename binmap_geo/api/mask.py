@@ -7,8 +7,8 @@ import numpy as np
 
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
-from binmap_geo.core.cells import BARRED, NODATA, Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import BARRED, NODATA, Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.mask import Mask
@@ -18,8 +18,8 @@ from binmap_geo.results import Answer, Features, Json, Origin, Raster, records
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.land import land_polygons, zone_table
-from binmap_geo.search.regions import read_zones
 from binmap_geo.search.summary import summarise
+from binmap_geo.search.tracts import read_zones
 from binmap_geo.writers.files import check_file, output_path
 from binmap_geo.writers.geotiff import check_raster, write_raster
 from binmap_geo.writers.table import write_table

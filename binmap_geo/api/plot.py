@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from binmap_geo.api import backdrop
 from binmap_geo.api.depth import Depth
 from binmap_geo.api.empty import search_area
 from binmap_geo.api.scoring import scores_on
-from binmap_geo.core.jit import Array
-from binmap_geo.core.segments import window_around
+from binmap_geo.core.lines.segments import window_around
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import BinmapError, BinmapWarning, OptionError
+from binmap_geo.figures import backdrop
 from binmap_geo.geo.crs import Fallback, parse_crs, same_crs
 from binmap_geo.geo.grid import Bounds
 from binmap_geo.geo.layer import single_parts
@@ -28,7 +28,7 @@ from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.points import read_points
 from binmap_geo.results import ORIGIN, Origin
 from binmap_geo.search.land import in_working_crs
-from binmap_geo.search.regions import read_zones
+from binmap_geo.search.tracts import read_zones
 from binmap_geo.units import show_area, show_length
 from binmap_geo.writers.preview import Cells, Dots, Panel, Picture, draw, need_matplotlib
 

@@ -6,14 +6,14 @@ from binmap_geo import units
 from binmap_geo.api.common import Question, Sites, map_path, refuse_with
 from binmap_geo.api.crop import cropping
 from binmap_geo.api.public import public
-from binmap_geo.core.patterns import Pattern, check_pattern
+from binmap_geo.core.shapes.patterns import Pattern, check_pattern
 from binmap_geo.options.commands import Circles, Diamonds, Rectangles, Squares
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search import maps
 from binmap_geo.search.greedy import pick
-from binmap_geo.search.plane import quarter_turns
-from binmap_geo.search.rotated import pick_rotated
+from binmap_geo.search.rotation.plane import quarter_turns
+from binmap_geo.search.rotation.rectangles import pick_rotated
 from binmap_geo.search.shapes.circle import Circle
 from binmap_geo.search.shapes.diamond import Diamond
 from binmap_geo.search.shapes.pattern import Patterns

@@ -95,7 +95,7 @@ def warm() -> list[str]:
     """Compile ahead of use, so that first searches start at once."""
     from concurrent.futures import ThreadPoolExecutor, as_completed
 
-    from binmap_geo.core.jit import is_cached
+    from binmap_geo.core.runtime.jit import is_cached
 
     if not is_cached():
         raise BinmapError("No folder can keep compiled code. Name one in NUMBA_CACHE_DIR.")

@@ -12,8 +12,8 @@ from binmap_geo.core.arrays import (
     nesting_levels,
     square_table,
 )
-from binmap_geo.core.diamond import diamond_table, triangle_tables
-from binmap_geo.core.patterns import DiamondPattern, SquarePattern
+from binmap_geo.core.shapes.diamond import diamond_table, triangle_tables
+from binmap_geo.core.shapes.patterns import DiamondPattern, SquarePattern
 
 __all__ = [
     "DiamondPattern",

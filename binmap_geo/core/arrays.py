@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from binmap_geo.core.cells import (
+from binmap_geo.core.grid.cells import (
     Found,
     Window,
     as_cells,
@@ -15,13 +15,14 @@ from binmap_geo.core.cells import (
     counter_type,
     strips_of,
 )
-from binmap_geo.core.diamond import scan_diamonds
-from binmap_geo.core.empty import Box, empty_rectangles
-from binmap_geo.core.gauge import Gauge
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import Metric, exact_sums
-from binmap_geo.core.nesting import Nesting, Pieces, joins_by_eight, level_type
-from binmap_geo.core.patterns import (
+from binmap_geo.core.grid.gauge import Gauge
+from binmap_geo.core.grid.metric import Metric, exact_sums
+from binmap_geo.core.patches.nesting import Nesting, Pieces, joins_by_eight, level_type
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.runtime.pool import in_order, thread_count
+from binmap_geo.core.shapes.diamond import scan_diamonds
+from binmap_geo.core.shapes.empty import Box, empty_rectangles
+from binmap_geo.core.shapes.patterns import (
     DiamondPattern,
     Pattern,
     SquarePattern,
@@ -30,10 +31,9 @@ from binmap_geo.core.patterns import (
     check_pattern,
     side_tables,
 )
-from binmap_geo.core.perimeter import Ring, RingSizes, best_ring
-from binmap_geo.core.pool import in_order, thread_count
-from binmap_geo.core.rectangle import scan_rectangles
-from binmap_geo.core.square import scan_squares
+from binmap_geo.core.shapes.perimeter import Ring, RingSizes, best_ring
+from binmap_geo.core.shapes.rectangle import scan_rectangles
+from binmap_geo.core.shapes.square import scan_squares
 from binmap_geo.errors import OptionError
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.crs import same_crs
 from binmap_geo.geo.grid import Bounds, Grid, full_turn, horizontal, transformer, x_period
 from binmap_geo.geo.shapes import Shapes

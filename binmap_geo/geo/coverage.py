@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 
 _LEAST_FEATURES = 100  # With fewer, the gaps among them say nothing.
 _TILES = 10

@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import crs_name, full_turn, to_degrees
 

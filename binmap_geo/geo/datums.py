@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
-from binmap_geo.core.cells import Window
+from binmap_geo.core.grid.cells import Window
 from binmap_geo.errors import warn
 from binmap_geo.geo.grid import Grid, crs_name, to_degrees
 

@@ -11,9 +11,9 @@ from affine import Affine
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import Metric, cells_to_cover, exact_sums
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.metric import Metric, cells_to_cover, exact_sums
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError
 from binmap_geo.units import Amount
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array, kernel
-from binmap_geo.core.segments import ON_EDGE
-from binmap_geo.core.wkb import OPEN, SHELL, Paths
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.segments import ON_EDGE
+from binmap_geo.core.lines.wkb import OPEN, SHELL, Paths
+from binmap_geo.core.runtime.jit import Array, kernel
 from binmap_geo.errors import DataError
 from binmap_geo.geo import seam
 from binmap_geo.geo.clipping import boxes_around, clipped, cut_at_seam, without_antipode

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import warn
 from binmap_geo.geo.grid import Grid, crs_name, to_degrees, unit_size
 from binmap_geo.units import Amount

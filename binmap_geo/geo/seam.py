@@ -8,9 +8,9 @@ import math
 import numpy as np
 import shapely
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.wkb import Paths
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.wkb import Paths
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.shapes import Shapes
 
 _SAME = 1e-9  # Of a turn: longitudes this close are on one meridian.

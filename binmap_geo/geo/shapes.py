@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from binmap_geo.core import wkb
-from binmap_geo.core.jit import Array
+from binmap_geo.core.lines import wkb
+from binmap_geo.core.runtime.jit import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from binmap_geo.core.components import Grouped
-from binmap_geo.core.jit import Array
-from binmap_geo.core.tracing import trace
+from binmap_geo.core.patches.components import Grouped
+from binmap_geo.core.patches.tracing import trace
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
 from binmap_geo.progress import track
 

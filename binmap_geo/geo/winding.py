@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array, kernel
-from binmap_geo.core.wkb import OPEN, SHELL, Paths
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.wkb import OPEN, SHELL, Paths
+from binmap_geo.core.runtime.jit import Array, kernel
 from binmap_geo.geo import seam
 from binmap_geo.geo.grid import Grid, transformer, x_period
 

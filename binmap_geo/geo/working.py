@@ -11,8 +11,8 @@ from affine import Affine
 from pyproj import CRS
 
 from binmap_geo import units
-from binmap_geo.core.cells import Window
-from binmap_geo.core.segments import window_around
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.segments import window_around
 from binmap_geo.errors import DataError, OptionError, log
 from binmap_geo.geo.clipping import box_around, meeting
 from binmap_geo.geo.crs import check_both_or_neither, local_crs, same_crs

@@ -6,9 +6,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from binmap_geo.core.cells import SUITABLE, Window, box_of
-from binmap_geo.core.components import Components, part_of
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import SUITABLE, Window, box_of
+from binmap_geo.core.patches.components import Components, part_of
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, log, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Bounds

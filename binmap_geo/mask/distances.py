@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE, Metric
-from binmap_geo.core.segments import ON_EDGE
-from binmap_geo.core.spacing import ALL_OF_ONE, FARTHEST, NEAREST, set_back
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.metric import TOLERANCE, Metric
+from binmap_geo.core.grid.spacing import ALL_OF_ONE, FARTHEST, NEAREST, set_back
+from binmap_geo.core.lines.segments import ON_EDGE
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError
 from binmap_geo.geo.outlines import MOST_ERROR
 from binmap_geo.mask.inputs import Inputs

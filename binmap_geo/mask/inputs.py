@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from binmap_geo import units
-from binmap_geo.core.cells import Window
+from binmap_geo.core.grid.cells import Window
 from binmap_geo.errors import DataError, log
 from binmap_geo.geo.crs import Fallback, check_both_or_neither
 from binmap_geo.geo.datums import check_datum

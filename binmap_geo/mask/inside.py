@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap, ZippedBitmap
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.pool import in_order, thread_count
-from binmap_geo.core.segments import wholly_inside
+from binmap_geo.core.grid.bitmap import Bitmap, ZippedBitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.segments import wholly_inside
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.runtime.pool import in_order, thread_count
 from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.grid import Bounds, Grid
 from binmap_geo.geo.layer import merged

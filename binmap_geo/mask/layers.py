@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.pool import thread_count
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.runtime.pool import thread_count
 from binmap_geo.geo.grid import Grid
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.streams import Stream

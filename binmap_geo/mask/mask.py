@@ -6,8 +6,8 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from binmap_geo.core.cells import SUITABLE
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import SUITABLE
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import crs_name
 from binmap_geo.mask.recipe import Recipe
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap, ZippedBitmap
-from binmap_geo.core.burning import burn_enclosed, burn_near
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.spacing import NEAREST
+from binmap_geo.core.grid.bitmap import Bitmap, ZippedBitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.spacing import NEAREST
+from binmap_geo.core.lines.burning import burn_enclosed, burn_near
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.outlines import MOST_ERROR, Outline, Outliner, shortened
 from binmap_geo.geo.shapes import Shapes

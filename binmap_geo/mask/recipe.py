@@ -7,10 +7,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from binmap_geo.core import cells
-from binmap_geo.core.cells import BARRED, SUITABLE, Window, bar, box_of, count_states
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import Metric
+from binmap_geo.core.grid import cells
+from binmap_geo.core.grid.cells import BARRED, SUITABLE, Window, bar, box_of, count_states
+from binmap_geo.core.grid.metric import Metric
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.scale import Scale

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from binmap_geo.core.buffers import blank_states
-from binmap_geo.core.cells import NODATA, SUITABLE, Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.overlay import overlay, overlay_parallel
-from binmap_geo.core.segments import ON_EDGE, window_around
+from binmap_geo.core.grid.cells import NODATA, SUITABLE, Window
+from binmap_geo.core.lines.segments import ON_EDGE, window_around
+from binmap_geo.core.runtime.buffers import blank_states
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.values.overlay import overlay, overlay_parallel
 from binmap_geo.geo import seam
 from binmap_geo.geo.clipping import box_around
 from binmap_geo.geo.crs import same_crs

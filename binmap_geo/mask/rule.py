@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.results import RuleKind
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.coverage import cell_means, mean_in
-from binmap_geo.core.jit import Array
-from binmap_geo.core.segments import window_around
-from binmap_geo.core.threshold import any_as_large, classify
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.segments import window_around
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.values.coverage import cell_means, mean_in
+from binmap_geo.core.values.threshold import any_as_large, classify
 from binmap_geo.errors import warn
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.options.inputs import ValueRule

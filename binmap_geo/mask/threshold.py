@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from binmap_geo.core.buffers import blank_states
-from binmap_geo.core.cells import NODATA, Window, add_nodata, intersect
-from binmap_geo.core.jit import Array
-from binmap_geo.core.threshold import classify
+from binmap_geo.core.grid.cells import NODATA, Window, add_nodata, intersect
+from binmap_geo.core.runtime.buffers import blank_states
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.values.threshold import classify
 from binmap_geo.readers.rasters.field import Field, Reading
 
 

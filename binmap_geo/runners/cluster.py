@@ -13,7 +13,7 @@ from itertools import chain
 from operator import getitem
 from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
-from binmap_geo.core.pool import thread_count
+from binmap_geo.core.runtime.pool import thread_count
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.options.inputs import Scheduler

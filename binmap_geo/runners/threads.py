@@ -10,10 +10,10 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from binmap_geo.core.buffers import return_freed_memory
-from binmap_geo.core.cells import SUITABLE, Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.pool import in_order, thread_count
+from binmap_geo.core.grid.cells import SUITABLE, Window
+from binmap_geo.core.runtime.buffers import return_freed_memory
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.runtime.pool import in_order, thread_count
 from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.progress import track
 from binmap_geo.readers.rasters.gdal import small_cache

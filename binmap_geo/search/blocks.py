@@ -5,9 +5,9 @@ from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
-from binmap_geo.core.bands import Band, BandedMask, runs_around
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.bands import Band, BandedMask, runs_around
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.runners.threads import Held, Here, Runner, Strips, suitable
 
 R = TypeVar("R")

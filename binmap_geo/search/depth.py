@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from binmap_geo.core.cells import NODATA, Window
-from binmap_geo.core.components import Components, Part, part_of
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE
-from binmap_geo.core.nesting import Joined, Nesting, Pieces, level_type
+from binmap_geo.core.grid.cells import NODATA, Window
+from binmap_geo.core.grid.metric import TOLERANCE
+from binmap_geo.core.patches.components import Components, Part, part_of
+from binmap_geo.core.patches.nesting import Joined, Nesting, Pieces, level_type
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, warn
 from binmap_geo.geo.tracing import outlines
 from binmap_geo.mask.recipe import Recipe

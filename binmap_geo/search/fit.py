@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.bands import BandedMask
-from binmap_geo.core.cells import Window
-from binmap_geo.core.fit import cover, place
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE, Metric, cells_to_cover
-from binmap_geo.core.spacing import spread
-from binmap_geo.core.spans import block_spans, column_extents
+from binmap_geo.core.grid.bands import BandedMask
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.metric import TOLERANCE, Metric, cells_to_cover
+from binmap_geo.core.grid.spacing import spread
+from binmap_geo.core.grid.spans import block_spans, column_extents
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.fit import cover, place
 from binmap_geo.search.shapes.shape import MEASURES, Shape, Site
 
 

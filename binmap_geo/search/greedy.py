@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from binmap_geo.core.bands import Band, BandedMask
-from binmap_geo.core.cells import Found, Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.spans import any_within
-from binmap_geo.search.regions import Region
+from binmap_geo.core.grid.bands import Band, BandedMask
+from binmap_geo.core.grid.cells import Found, Window
+from binmap_geo.core.grid.spans import any_within
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.search.shapes.shape import Site, SolidShape
+from binmap_geo.search.tracts import Region
 
 T = TypeVar("T")
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.coverage import add_sums
-from binmap_geo.core.jit import Array
-from binmap_geo.core.segments import ON_EDGE
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.segments import ON_EDGE
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.values.coverage import add_sums
 from binmap_geo.errors import DataError, warn
 from binmap_geo.geo import seam
 from binmap_geo.geo.crs import same_crs

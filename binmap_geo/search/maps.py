@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from binmap_geo.core.bands import runs_around, strip_ends
-from binmap_geo.core.cells import NODATA, Window, counter_type
-from binmap_geo.core.diamond import diamond_sides
-from binmap_geo.core.jit import Array
-from binmap_geo.core.patterns import Pattern, side_tables
+from binmap_geo.core.grid.bands import runs_around, strip_ends
+from binmap_geo.core.grid.cells import NODATA, Window, counter_type
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.diamond import diamond_sides
+from binmap_geo.core.shapes.patterns import Pattern, side_tables
 from binmap_geo.results import Raster
 from binmap_geo.runners.threads import Runner, suitable, unchanged
 

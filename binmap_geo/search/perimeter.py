@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import Window
-from binmap_geo.core.metric import TOLERANCE, cells_to_cover, cells_within
-from binmap_geo.core.perimeter import RingSizes, best_ring, ring_work
-from binmap_geo.core.pool import in_order
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.metric import TOLERANCE, cells_to_cover, cells_within
+from binmap_geo.core.runtime.pool import in_order
+from binmap_geo.core.shapes.perimeter import RingSizes, best_ring, ring_work
 from binmap_geo.errors import DataError, warn
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.scores import Scores

@@ -14,18 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.means import best_block, column_peaks, usable
-from binmap_geo.core.runs import fill_spans
-from binmap_geo.core.spans import any_within, bounding_window
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.runs import fill_spans
+from binmap_geo.core.grid.spans import any_within, bounding_window
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.values.means import best_block, column_peaks, usable
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.scores import Scores
 from binmap_geo.runners.threads import Strips, suitable
 from binmap_geo.search.fit import Footprint
-from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.shape import Site
+from binmap_geo.search.tracts import Region
 
 _TILE = 256, 512
 _KEPT_TILES = 200

@@ -13,8 +13,8 @@ from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader, DatasetWriter
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import DatasetBand

@@ -10,8 +10,8 @@ import numpy as np
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array, kernel, wide
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array, kernel, wide
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.results import Origin, Raster

@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.geo.grid import Bounds, Grid, crs_name, metres_per_unit
 from binmap_geo.options.inputs import PathLike

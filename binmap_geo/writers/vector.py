@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
 from binmap_geo.options.commands import COMMANDS

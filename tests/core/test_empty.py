@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binmap_geo import OptionError, core
-from binmap_geo.core import empty
+from binmap_geo.core.shapes import empty
 
 DOMAIN = (0, 0, 12, 10)
 # Whole numbers, so that points repeat, line up, and lie on the edge or beyond it.

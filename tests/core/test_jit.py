@@ -1,7 +1,7 @@
 import numba
 from numba.core import event
 
-from binmap_geo.core.jit import _CompileNotice
+from binmap_geo.core.runtime.jit import _CompileNotice
 
 
 def test_other_peoples_code_compiles_without_a_notice():

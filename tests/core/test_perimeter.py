@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binmap_geo import core
-from binmap_geo.core import perimeter
+from binmap_geo.core.shapes import perimeter
 
 
 def test_small_cases():

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from binmap_geo import OptionError, core
-from binmap_geo.core.metric import Metric
-from binmap_geo.core.rectangle import scan_rectangles
+from binmap_geo.core.grid.metric import Metric
+from binmap_geo.core.shapes.rectangle import scan_rectangles
 
 SEARCHES = [
     (core.largest_square, oracles.square),

@@ -7,7 +7,7 @@ from helpers import seeds
 from hypothesis import given
 from hypothesis import strategies as st
 
-from binmap_geo.core import wkb
+from binmap_geo.core.lines import wkb
 from binmap_geo.geo.shapes import Shapes, repaired
 
 KINDS = shapely.from_wkt(

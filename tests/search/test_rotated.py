@@ -23,7 +23,7 @@ from rasterio.features import rasterize
 from shapely import affinity
 
 import binmap_geo as bg
-from binmap_geo.search import rotated_fit
+from binmap_geo.search.rotation import footprints as rotated_fit
 
 GRIDS = [
     (utm(), 32632),

@@ -33,7 +33,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 import binmap_geo as bg
-from binmap_geo.core.means import best_mean, usable
+from binmap_geo.core.values.means import best_mean, usable
 from binmap_geo.search import scored
 
 

@@ -35,7 +35,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 import binmap_geo as bg
-from binmap_geo.core import bands
+from binmap_geo.core.grid import bands
 
 spacings = st.sampled_from([0, 10, 15, 25])
 tops = st.sampled_from([1, 5])

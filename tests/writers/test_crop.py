@@ -7,7 +7,7 @@ from hypothesis import given
 from scipy.ndimage import binary_fill_holes
 
 import binmap_geo as bg
-from binmap_geo.core import cells
+from binmap_geo.core.grid import cells
 
 
 @given(grids(), seeds)

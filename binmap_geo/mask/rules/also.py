@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from binmap_geo.core.cells import add_nodata, intersect
+from binmap_geo.core.grid.cells import add_nodata, intersect
 from binmap_geo.errors import DataError, OptionError
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule, Source

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import shapely
 
-from binmap_geo.core.cells import Window, bar
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window, bar
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import warn
 from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.coverage import covered_area

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.core.cells import BARRED, UNSUITABLE, Window, bar
-from binmap_geo.core.components import small_patches
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE
+from binmap_geo.core.grid.cells import BARRED, UNSUITABLE, Window, bar
+from binmap_geo.core.grid.metric import TOLERANCE
+from binmap_geo.core.patches.components import small_patches
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.regrid import Regridded

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.core.cells import SUITABLE, Window, bar
-from binmap_geo.core.components import small_patches
-from binmap_geo.core.metric import TOLERANCE
+from binmap_geo.core.grid.cells import SUITABLE, Window, bar
+from binmap_geo.core.grid.metric import TOLERANCE
+from binmap_geo.core.patches.components import small_patches
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule
 from binmap_geo.options.inputs import Quantity

@@ -5,7 +5,7 @@ from functools import reduce
 from operator import iand
 
 from binmap_geo import units
-from binmap_geo.core.cells import SUITABLE, bar
+from binmap_geo.core.grid.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Nearness

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from binmap_geo.core.cells import SUITABLE, Window
+from binmap_geo.core.grid.cells import SUITABLE, Window
 from binmap_geo.mask.distances import Clearance, Distance
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pyproj import CRS
 
-from binmap_geo.core.cells import SUITABLE, bar
+from binmap_geo.core.grid.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
 from binmap_geo.geo.clipping import boxes_around
 from binmap_geo.geo.crs import Fallback

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError, log, warn
 from binmap_geo.readers.filters.engine import LIST, OTHER, Program, items_of
 from binmap_geo.readers.filters.syntax import FilterError, Node, parse

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.options.inputs import ValueRule
 from binmap_geo.units import NUMBER

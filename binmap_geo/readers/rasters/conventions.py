@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError
 from binmap_geo.readers.rasters.datasets import NotARaster, open_dataset
 from binmap_geo.readers.rasters.field import Field

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.core import cells
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.threshold import classify, holds
+from binmap_geo.core.grid import cells
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.values.threshold import classify, holds
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import Grid
 from binmap_geo.options.inputs import ValueRule

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.nesting import Nesting, Pieces, level_type
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.patches.nesting import Nesting, Pieces, level_type
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.readers.rasters.field import Derived, Field
 from binmap_geo.readers.rasters.gdal import small_cache
 

@@ -15,9 +15,9 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 
-from binmap_geo.core.buffers import release_buffers
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.buffers import release_buffers
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, log, reason, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid

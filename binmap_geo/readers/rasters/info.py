@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array, kernel
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array, kernel
 from binmap_geo.errors import warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.grid import crs_name

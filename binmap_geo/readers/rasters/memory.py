@@ -8,8 +8,8 @@ from affine import Affine
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid, unit_size

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from affine import Affine
 
-from binmap_geo.core.cells import CALL_CELLS, Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.segments import ON_EDGE
+from binmap_geo.core.grid.cells import CALL_CELLS, Window
+from binmap_geo.core.lines.segments import ON_EDGE
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError
 from binmap_geo.geo.grid import Grid
 from binmap_geo.readers.rasters.conditions import Column

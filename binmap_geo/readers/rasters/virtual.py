@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 from rasterio.io import DatasetReader
 
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, warn
 from binmap_geo.readers.files import extension, is_local
 from binmap_geo.readers.rasters.datasets import NotARaster, check_length, open_dataset

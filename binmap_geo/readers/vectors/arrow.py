@@ -10,7 +10,7 @@ from nanoarrow._array import CArray
 from nanoarrow._array_stream import CArrayStream
 from nanoarrow.c_array import allocate_c_array
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.shapes import Shapes
 
 if TYPE_CHECKING:

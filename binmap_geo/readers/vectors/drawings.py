@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.layer import single_parts
 from binmap_geo.geo.shapes import Shapes
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binmap_geo.core.jit import Array
-from binmap_geo.core.wkb import OPEN
+from binmap_geo.core.lines.wkb import OPEN
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import log, warn
 from binmap_geo.geo.layer import warn_of_repairs
 from binmap_geo.geo.shapes import Shapes

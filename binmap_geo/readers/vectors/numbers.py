@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, warn
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "\\n"}

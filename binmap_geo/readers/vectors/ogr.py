@@ -14,8 +14,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from binmap_geo.core.jit import Array
-from binmap_geo.core.wkb import ABSENT
+from binmap_geo.core.lines.wkb import ABSENT
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, reason
 from binmap_geo.geo.shapes import Shapes
 from binmap_geo.paths import plain_path

@@ -11,7 +11,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason, warn
 from binmap_geo.geo.clipping import meeting
 from binmap_geo.geo.crs import same_crs

@@ -6,7 +6,7 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, local_crs, same_crs
 from binmap_geo.geo.datums import check_datum

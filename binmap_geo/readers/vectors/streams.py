@@ -10,9 +10,9 @@ from typing import TypeVar
 import numpy as np
 from pyproj import CRS
 
-from binmap_geo.core.jit import Array
-from binmap_geo.core.pool import in_order
-from binmap_geo.core.wkb import CURVED
+from binmap_geo.core.lines.wkb import CURVED
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.runtime.pool import in_order
 from binmap_geo.errors import DataError
 from binmap_geo.geo.clipping import meeting
 from binmap_geo.geo.crs import Fallback

@@ -16,7 +16,7 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from binmap_geo.core.jit import Array
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, reason, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.shapes import Shapes

@@ -6,19 +6,19 @@ import numpy as np
 import shapely
 from pyproj import CRS, Geod
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import Window
-from binmap_geo.core.circle import Circles
-from binmap_geo.core.clearance import Ground, spans_within
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE
-from binmap_geo.core.spans import bounding_window
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.grid.metric import TOLERANCE
+from binmap_geo.core.grid.spans import bounding_window
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.circle import Circles
+from binmap_geo.core.shapes.clearance import Ground, spans_within
 from binmap_geo.geo.grid import from_degrees, to_degrees
 from binmap_geo.geo.seam import shortest, with_other_turns
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.greedy import pick_from
-from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
+from binmap_geo.search.tracts import Region
 from binmap_geo.units import Amount
 
 _PRECISION = 1 / 100  # Of a cell.

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from binmap_geo.core.bands import Band
-from binmap_geo.core.cells import Found, Window
-from binmap_geo.core.diamond import diamond_in_strip, scan_diamonds
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import Metric
-from binmap_geo.core.spans import diamond_spans
+from binmap_geo.core.grid.bands import Band
+from binmap_geo.core.grid.cells import Found, Window
+from binmap_geo.core.grid.metric import Metric
+from binmap_geo.core.grid.spans import diamond_spans
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.diamond import diamond_in_strip, scan_diamonds
 from binmap_geo.search.shapes.square import Square
 
 

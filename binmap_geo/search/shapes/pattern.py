@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import BARRED, SUITABLE, Found, Window, best_of
-from binmap_geo.core.jit import Array
-from binmap_geo.core.patterns import Pattern, best_in_table, side_tables
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import BARRED, SUITABLE, Found, Window, best_of
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.patterns import Pattern, best_in_table, side_tables
 from binmap_geo.runners.threads import Runner, unchanged
 from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.maps import upwards
-from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.shapes.square import Square
+from binmap_geo.search.tracts import Region
 
 
 class Patterns:

@@ -5,18 +5,18 @@ import math
 import numpy as np
 import shapely
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import Window
-from binmap_geo.core.jit import Array
-from binmap_geo.core.packing import Ellipse, ellipse_spans, pack
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.packing import Ellipse, ellipse_spans, pack
 from binmap_geo.errors import DataError
 from binmap_geo.geo.seam import with_other_turns
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.fit import Footprint
 from binmap_geo.search.greedy import pick_from
-from binmap_geo.search.regions import Region
 from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Shape, Site
+from binmap_geo.search.tracts import Region
 from binmap_geo.units import Amount
 
 _FINEST, _COARSEST = 24, 1  # Places of the lattice along the radius of the spacing.

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from binmap_geo.core.cells import Found
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE, cells_to_cover
-from binmap_geo.core.rectangle import Limits, scan_rectangles
+from binmap_geo.core.grid.cells import Found
+from binmap_geo.core.grid.metric import TOLERANCE, cells_to_cover
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.rectangle import Limits, scan_rectangles
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.shapes.shape import MEASURES, Selection, SolidShape

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from binmap_geo.core.bands import Band
-from binmap_geo.core.cells import Found, Window, counter_type
-from binmap_geo.core.jit import Array
-from binmap_geo.core.spacing import spread
-from binmap_geo.core.spans import block_spans, bounding_window
+from binmap_geo.core.grid.bands import Band
+from binmap_geo.core.grid.cells import Found, Window, counter_type
+from binmap_geo.core.grid.spacing import spread
+from binmap_geo.core.grid.spans import block_spans, bounding_window
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.scale import Scale
 from binmap_geo.geo.seam import with_other_turns

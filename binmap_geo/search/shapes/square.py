@@ -4,20 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from binmap_geo.core.bitmap import Bitmap
-from binmap_geo.core.cells import Found, Window
-from binmap_geo.core.gauge import Gauge, worths_of
-from binmap_geo.core.jit import Array
-from binmap_geo.core.metric import TOLERANCE, Metric
-from binmap_geo.core.patterns import maximal_squares, side_tables
-from binmap_geo.core.rectangle import Limits, scan_rectangles
-from binmap_geo.core.square import scan_squares
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import Found, Window
+from binmap_geo.core.grid.gauge import Gauge, worths_of
+from binmap_geo.core.grid.metric import TOLERANCE, Metric
+from binmap_geo.core.runtime.jit import Array
+from binmap_geo.core.shapes.patterns import maximal_squares, side_tables
+from binmap_geo.core.shapes.rectangle import Limits, scan_rectangles
+from binmap_geo.core.shapes.square import scan_squares
 from binmap_geo.errors import DataError, warn
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import MAX_FEATURES
-from binmap_geo.search.regions import Region
 from binmap_geo.search.shapes.rectangle import size_limits
 from binmap_geo.search.shapes.shape import MEASURES, Selection, Site, SolidShape
+from binmap_geo.search.tracts import Region
 
 SQUARE_ENOUGH = 1.01
 

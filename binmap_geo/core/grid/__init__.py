@@ -1,0 +1,1 @@
+"""Cells, the forms in which masks are held, and distances among cells."""

@@ -1,0 +1,1 @@
+"""Vector shapes as arrays, and the cells that they touch."""

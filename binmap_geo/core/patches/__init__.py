@@ -1,0 +1,1 @@
+"""Connected cells: their labels, nesting and outlines."""

@@ -1,0 +1,1 @@
+"""What kernels run on: compiling, its cache, threads, buffers and a heap."""

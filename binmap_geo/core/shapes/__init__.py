@@ -1,0 +1,1 @@
+"""The search for each shape that is not rotated."""

@@ -1,0 +1,1 @@
+"""What a figure of an answer shows. `writers.preview` draws it."""
