@@ -24,7 +24,7 @@ from binmap_geo.runners.threads import Runner
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
 from binmap_geo.search.sites import site_frame, with_zones
 from binmap_geo.search.summary import summarise
-from binmap_geo.search.tracts import Region, Regions, patch_regions, read_zones, zone_regions
+from binmap_geo.search.tracts import Tract, Tracts, patch_tracts, read_zones, zone_tracts
 from binmap_geo.writers.geotiff import check_raster
 
 if TYPE_CHECKING:
@@ -119,24 +119,24 @@ class Question:
             question.split = "patches"
         return question
 
-    def _regions(self, whole: Region) -> Regions:
+    def _tracts(self, whole: Tract) -> Tracts:
         if self.zones:
-            return zone_regions(self.zones, self.recipe, whole)
+            return zone_tracts(self.zones, self.recipe, whole)
         if self.split:
-            return patch_regions(whole, self.recipe.grid, self.selection.min_area)
-        return Regions(1, [(0, whole)])
+            return patch_tracts(whole, self.recipe.grid, self.selection.min_area)
+        return Tracts(1, [(0, whole)])
 
     def answer(
         self,
         runner: Runner,
         shape: Shape,
-        pick: Callable[[Region], list[Site]],
-        whole: Region | None = None,
+        pick: Callable[[Tract], list[Site]],
+        whole: Tract | None = None,
     ) -> Sites:
-        """Pick sites in each region of `whole`, which by default is the suitable cells."""
-        regions, groups, count = self._regions(whole or Region.of(runner)), {}, 0
-        for k, region in regions.worth_searching:
-            if sites := pick(region):
+        """Pick sites in each tract of `whole`, which by default is the suitable cells."""
+        tracts, groups, count = self._tracts(whole or Tract.of(runner)), {}, 0
+        for k, tract in tracts.worth_searching:
+            if sites := pick(tract):
                 groups[k], count = sites, count + len(sites)
             if count > MAX_FEATURES:
                 raise DataError(
@@ -148,7 +148,7 @@ class Question:
             cells = f"{report.suitable_cells:,} cells"
             warn(f"Nothing fits: {cells} are suitable, but hold no such site.")
         warn_if_short(groups, getattr(self.given, "top", None), self.split)
-        frame, owners = site_frame(groups, shape, regions.total if self.split else 0)
+        frame, owners = site_frame(groups, shape, tracts.total if self.split else 0)
         corners = frame.bounds.dropna().to_numpy()
         for rule in self.recipe.rules:
             if doubt := rule.doubt((corners[:, :2] + corners[:, 2:]) / 2):
@@ -156,6 +156,6 @@ class Question:
         if not self.split:
             return Answer(origin.record_in(frame), origin, report)
         attributes = self.zones.attributes if self.zones else None
-        ids = np.arange(1, regions.total + 1) if attributes is None else attributes.index.to_numpy()
+        ids = np.arange(1, tracts.total + 1) if attributes is None else attributes.index.to_numpy()
         frame = origin.record_in(with_zones(frame, owners, ids, attributes))
-        return Answer(frame, origin, report, Split(self.split, regions.total, len(groups)))
+        return Answer(frame, origin, report, Split(self.split, tracts.total, len(groups)))

@@ -36,7 +36,7 @@ def cropping(given: Cropped, question: Question, turned: bool = False) -> Callab
             raise DataError(f"No site was found, so there is nothing to write to {path.name}.")
         window = Window(*(int(sites.value[name].iloc[0]) for name in Window._fields))
         # Sites count columns as the raster does, also where a global grid starts elsewhere.
-        window = window._replace(col=(window.col - recipe.turned_by) % recipe.grid.cols)
+        window = window._replace(col=(window.col - recipe.col_offset) % recipe.grid.cols)
         try:
             write_crop(band, window.moved(*shift), recipe.grid.part(window), path, sites.origin)
         finally:

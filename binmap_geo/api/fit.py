@@ -20,7 +20,7 @@ from binmap_geo.search.rotation.footprints import fit_rotated
 from binmap_geo.search.rotation.plane import quarter_turns
 from binmap_geo.search.rotation.scored import pick_scored
 from binmap_geo.search.shapes.shape import Site
-from binmap_geo.search.tracts import Region, stored
+from binmap_geo.search.tracts import Tract, stored
 from binmap_geo.writers.geotiff import write_raster
 
 
@@ -64,35 +64,35 @@ def fit_footprints(given: Fit) -> Sites:
     path, threads = map_path(given), thread_count(given.threads)
     covered = Bitmap(recipe.window) if path else None
 
-    def along_grid(region: Region, covered: Bitmap | None) -> list[Site]:
-        banded = BandedMask(region.window, region.strips(), counter_type(recipe.grid.rows)).joined()
+    def along_grid(tract: Tract, covered: Bitmap | None) -> list[Site]:
+        banded = BandedMask(tract.window, tract.strips(), counter_type(recipe.grid.rows)).joined()
         if covered:
             for strip, cells in coverage(banded, footprint):
                 covered.write(strip, covered.read(strip) | cells)
-        distance = recipe.scale.widened(gap, region.window) if gap else 0.0
+        distance = recipe.scale.widened(gap, tract.window) if gap else 0.0
         return place_most(banded, footprint, Spacing(distance, metric, recipe.grid.period), most)
 
-    def turned(region: Region, covered: Bitmap | None) -> list[Site]:
+    def turned(tract: Tract, covered: Bitmap | None) -> list[Site]:
         rest = recipe, sides, angle, gap, most, covered, threads
         if angle is not None:
-            return fit_rotated(region, *rest)
+            return fit_rotated(tract, *rest)
         # The exact answer along the grid stands unless turning fits more.
-        region = stored(region)
-        along = along_grid(region, covered)
+        tract = stored(tract)
+        along = along_grid(tract, covered)
         if len(along) == most and not covered:
             return along
-        return max(along, fit_rotated(region, *rest), key=len)
+        return max(along, fit_rotated(tract, *rest), key=len)
 
     unscored = turned if turns is None else along_grid
 
-    def pick(region: Region) -> list[Site]:
+    def pick(tract: Tract) -> list[Site]:
         if covered:  # Apart from the search, so that asking for it cannot change the sites.
-            unscored(region := stored(region), covered)
+            unscored(tract := stored(tract), covered)
         if ranking is None:
-            return unscored(region, None)
+            return unscored(tract, None)
         along = footprint if turns is not None or direction == "any" else None
         rotated = (sides, angle) if turns is None else None
-        return pick_scored(region, recipe, along, rotated, ranking, question.selection, threads)
+        return pick_scored(tract, recipe, along, rotated, ranking, question.selection, threads)
 
     shape = Placement(recipe)
     shape.fields += ("score",) if ranking else ()

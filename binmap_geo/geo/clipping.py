@@ -9,7 +9,7 @@ from pyproj import CRS
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.crs import same_crs
-from binmap_geo.geo.grid import Bounds, Grid, full_turn, horizontal, transformer, x_period
+from binmap_geo.geo.grid import Bounds, Grid, full_lap, horizontal, transformer, x_period
 from binmap_geo.geo.shapes import Shapes
 
 _MARGIN = 0.02  # Of a box's longer side. It covers the bends between the points that are tried.
@@ -36,11 +36,11 @@ def box_around(box: Bounds, source: CRS, target: CRS) -> Bounds | None:
         drift[0] -= np.round(drift[0] / period) * period
     if not (abs(drift) <= (box[2] - box[0]) / 1000).all():
         return None
-    if turn := full_turn(target):  # PROJ sees to poles and the antimeridian here.
+    if lap := full_lap(target):  # PROJ sees to poles and the antimeridian here.
         west, south, east, north = convert.transform_bounds(*box, densify_pts=101)
-        east += turn * (west > east)
-        if ((there[0] - west + turn / 1e6) % turn > east - west + turn / 1e5).any():
-            west, east = -turn, turn
+        east += lap * (west > east)
+        if ((there[0] - west + lap / 1e6) % lap > east - west + lap / 1e5).any():
+            west, east = -lap, lap
         return west, min(south, there[1].min()), east, max(north, there[1].max())
     if not _unbroken(there):
         return None
@@ -90,7 +90,7 @@ def clipped(shapes: Shapes, areas: Array) -> Shapes:
     return Shapes(shapes.data, shapes.spans * near[:, None]).replaced(crossing, cut)
 
 
-def _centre(working: CRS, which: str, turn: float) -> float:
+def _centre(working: CRS, which: str, lap: float) -> float:
     """The longitude or latitude of a projection's centre."""
     operation = horizontal(working).coordinate_operation
     centres = [
@@ -98,26 +98,26 @@ def _centre(working: CRS, which: str, turn: float) -> float:
         for parameter in (operation.params if operation else ())
         if parameter.name.startswith(f"{which} of")
     ]
-    return (centres[0] if centres else 0) / (2 * math.pi) * turn
+    return (centres[0] if centres else 0) / (2 * math.pi) * lap
 
 
 def without_antipode(shapes: Array, crs: CRS, working: CRS) -> Array:
     """Shapes in longitudes, less a kilometre round the point that an azimuthal map cannot show."""
-    turn = full_turn(crs)
-    x, y = _centre(working, "Longitude", turn) + turn / 2, -_centre(working, "Latitude", turn)
+    lap = full_lap(crs)
+    x, y = _centre(working, "Longitude", lap) + lap / 2, -_centre(working, "Latitude", lap)
     holes = shapely.buffer(
-        shapely.points([(x + k * turn, y) for k in range(-2, 2)]), turn / 36e3, quad_segs=2
+        shapely.points([(x + k * lap, y) for k in range(-2, 2)]), lap / 36e3, quad_segs=2
     )
     return np.asarray(shapely.difference(shapes, shapely.multipolygons(holes)))
 
 
 def cut_at_seam(shapes: Array, crs: CRS, working: CRS) -> Array:
     """Shapes in longitudes, parted on the meridian where the working projection's map ends."""
-    turn = full_turn(crs)
-    seam = _centre(working, "Longitude", turn) + turn / 2
-    hair = turn * 1e-12
+    lap = full_lap(crs)
+    seam = _centre(working, "Longitude", lap) + lap / 2
+    hair = lap * 1e-12
     strips = [
-        shapely.box(seam + k * turn + hair, -turn, seam + (k + 1) * turn - hair, turn)
+        shapely.box(seam + k * lap + hair, -lap, seam + (k + 1) * lap - hair, lap)
         for k in range(-3, 2)
     ]
     return np.asarray(shapely.intersection(shapes, shapely.multipolygons(strips)))

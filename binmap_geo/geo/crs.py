@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
-from binmap_geo.geo.grid import crs_name, full_turn, to_degrees
+from binmap_geo.geo.grid import crs_name, full_lap, to_degrees
 
 
 def parse_crs(given: Any, option: str) -> CRS | None:
@@ -72,8 +72,8 @@ def check_both_or_neither(name: str, crs: CRS | None, working: CRS | None, first
 def _impossible(crs: CRS | None, x: Array, y: Array, margin: float) -> Array:
     if crs is None or crs.is_engineering:
         return np.zeros(len(x), bool)
-    if turn := full_turn(crs):
-        return ~((np.abs(y) <= turn / 4 + margin + 1e-6) & (np.abs(x) <= 1.5 * turn))
+    if lap := full_lap(crs):
+        return ~((np.abs(y) <= lap / 4 + margin + 1e-6) & (np.abs(x) <= 1.5 * lap))
     return np.asarray(~np.isfinite(to_degrees(crs, x, y)[1]) | (np.maximum(abs(x), abs(y)) > 1e9))
 
 

@@ -42,7 +42,7 @@ def unit_size(crs: CRS) -> float:
     return crs.axis_info[0].unit_conversion_factor
 
 
-def full_turn(crs: CRS | None) -> float:
+def full_lap(crs: CRS | None) -> float:
     """360 in a CRS of degrees, and 0 in one that is not geographic."""
     return round(2 * math.pi / unit_size(crs), 9) if crs and crs.is_geographic else 0.0
 
@@ -69,7 +69,7 @@ def to_degrees(crs: CRS, x: Any, y: Any, unrotated: bool = False) -> tuple[Array
     base: Any = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
     if not crs.is_geographic or (unrotated and crs.is_derived):
         x, y = transformer(crs, base).transform(x, y)
-    factor = 360 / full_turn(base)
+    factor = 360 / full_lap(base)
     return np.asarray(x) * factor, np.asarray(y) * factor
 
 
@@ -127,30 +127,30 @@ class Grid:
         """How many columns go once round the Earth; 0 if columns are not longitudes."""
         if self.rotated or not self.on_ellipsoid:
             return 0.0
-        turn = full_turn(self.crs)
-        return turn / self.steps[0] if turn else 2 * math.pi / self._on_ellipsoid(np.zeros(1))[3]
+        lap = full_lap(self.crs)
+        return lap / self.steps[0] if lap else 2 * math.pi / self._on_ellipsoid(np.zeros(1))[3]
 
     @property
     def wraps(self) -> bool:
         return abs(self.period - self.cols) < 0.01
 
     @property
-    def turn(self) -> int:
+    def lap_cols(self) -> int:
         """The period, if it is a whole number of columns; else 0."""
         return round(self.period) if abs(self.period - round(self.period)) < 0.01 else 0
 
     def placed(self, window: Window) -> Iterator[tuple[Window, tuple[slice, slice]]]:
         """The parts of the grid under a window, and their places in it. Longitudes repeat."""
-        turn = self.turn
-        first, last = (window.col // turn, (window.right - 1) // turn) if turn else (0, 0)
+        lap = self.lap_cols
+        first, last = (window.col // lap, (window.right - 1) // lap) if lap else (0, 0)
         for k in range(first, last + 1):
-            here = window.moved(0, -k * turn)
+            here = window.moved(0, -k * lap)
             if (part := here.clipped(self.whole)).rows:
                 yield part, part.slices(here)
 
     def on_earth(self, window: Window) -> Window:
         """Without the rows that lie beyond a pole."""
-        quarter = 0 if self.rotated else full_turn(self.crs) / 4
+        quarter = 0 if self.rotated else full_lap(self.crs) / 4
         if not quarter:
             return window
         north, south = sorted(self.to_cells(0, pole)[1] for pole in (quarter, -quarter))
@@ -201,9 +201,9 @@ class Grid:
         if self.crs is None or (self.on_ellipsoid and self.rotated):
             return None
         if self.on_ellipsoid:
-            ys, widths, areas, turn = self._on_ellipsoid(np.arange(self.rows + 1.0))
+            ys, widths, areas, col_radians = self._on_ellipsoid(np.arange(self.rows + 1.0))
             ys, areas = exact_sums(np.abs(np.diff(ys))), exact_sums(np.abs(np.diff(areas)))
-            return Metric(ys, widths, areas, False, turn)
+            return Metric(ys, widths, areas, False, col_radians)
         t, (width, height), unit = self.transform, self.steps, unit_size(self.crs)
         shear = (t.a * t.b + t.d * t.e) / (width * height)
         return Metric.flat(self.rows, width * unit, height * unit, shear * (abs(shear) > 1e-9))
@@ -215,13 +215,15 @@ class Grid:
         _, lat = to_degrees(self.crs, *self.to_map(np.full(len(rows), self.cols / 2), rows))
         lat = np.clip(lat, -90, 90)
         lon, _ = to_degrees(self.crs, np.array([0, self.steps[0] / 4]), np.zeros(2))
-        turn = 4 * math.radians((lon[1] - lon[0]) % 360)
+        col_radians = 4 * math.radians((lon[1] - lon[0]) % 360)
         zero, sin, e = np.zeros_like(lat), np.sin(np.radians(lat)), math.sqrt(geod.es)
         ys = geod.inv(zero, zero, zero, lat)[2] * np.sign(lat)
         squeeze = 1 - geod.es * sin**2
-        widths = turn * geod.a * np.cos(np.radians(lat)) / np.sqrt(squeeze)
-        areas = turn * geod.b**2 / 2 * (sin / squeeze + (np.arctanh(e * sin) / e if e else sin))
-        return ys, widths, areas, turn
+        widths = col_radians * geod.a * np.cos(np.radians(lat)) / np.sqrt(squeeze)
+        areas = (
+            col_radians * geod.b**2 / 2 * (sin / squeeze + (np.arctanh(e * sin) / e if e else sin))
+        )
+        return ys, widths, areas, col_radians
 
     def areas_above(self, rows: Array) -> Array:
         """On the ellipsoid, a column's area from the equator to each fractional row."""
@@ -256,7 +258,7 @@ class Grid:
 
 def x_period(crs: CRS | None) -> float:
     """How far x runs once round the Earth, in degrees or on a Mercator map; elsewhere 0."""
-    step = 1.0 if full_turn(crs) else 1e6
+    step = 1.0 if full_lap(crs) else 1e6
     return Grid(Affine.scale(step), 1, 1, crs).period * step
 
 
@@ -272,5 +274,5 @@ def metres_per_unit(crs: CRS, box: Bounds) -> tuple[float, float]:
 def from_degrees(crs: CRS, lon: Array, lat: Array) -> tuple[Array, Array]:
     base = crs if crs.is_geographic else crs.geodetic_crs
     assert base is not None
-    x, y = lon * full_turn(base) / 360, lat * full_turn(base) / 360
+    x, y = lon * full_lap(base) / 360, lat * full_lap(base) / 360
     return (x, y) if crs.is_geographic else transformer(base, crs).transform(x, y)

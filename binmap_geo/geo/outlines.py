@@ -17,7 +17,7 @@ from binmap_geo.errors import DataError
 from binmap_geo.geo import seam
 from binmap_geo.geo.clipping import boxes_around, clipped, cut_at_seam, without_antipode
 from binmap_geo.geo.crs import same_crs
-from binmap_geo.geo.grid import Grid, crs_name, full_turn, transformer, unit_size, x_period
+from binmap_geo.geo.grid import Grid, crs_name, full_lap, transformer, unit_size, x_period
 from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.shapes import Shapes
 from binmap_geo.geo.winding import find_probes, missing_frames, signed_areas
@@ -153,7 +153,7 @@ class Outliner:
             # Far from the grid an edge need only keep to its side of it.
             split = ~(stray <= (MOST_ERROR + gap / 1000) / 2) | (length > _LONGEST + gap)
             if halvings == _HALVINGS:  # What is left are jumps.
-                radius = 6.4e6 if full_turn(grid.crs) else 1
+                radius = 6.4e6 if full_lap(grid.crs) else 1
                 metres = max(grid.steps) * unit_size(grid.crs) * radius
                 if not period and (length[split] * metres > _TEAR).any():
                     raise _Torn
@@ -196,7 +196,7 @@ class Outliner:
             segments, path = seam.round_the_pole(segments, path, roles != OPEN, period, pole)
         _reverse(segments, path, areas * roles > 0)
         if period and len(path):
-            segments, path = seam.every_turn(segments, path, period, reach)
+            segments, path = seam.every_lap(segments, path, period, reach)
         real = np.ones(len(path), bool)
         if parted.any():
             doubtful = np.flatnonzero((parted[owners] & (roles != OPEN))[path])

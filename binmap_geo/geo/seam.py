@@ -1,6 +1,6 @@
 """The seam, where longitudes start again, and the poles, where they all meet.
 
-A `period` is one turn round the Earth, in columns or in x. It is 0 where there is no such thing.
+A `period` is one lap round the Earth, in columns or in x. It is 0 where there is no such thing.
 """
 
 import math
@@ -13,7 +13,7 @@ from binmap_geo.core.lines.wkb import Paths
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.shapes import Shapes
 
-_SAME = 1e-9  # Of a turn: longitudes this close are on one meridian.
+_SAME = 1e-9  # Of a lap: longitudes this close are on one meridian.
 
 
 def shortest(steps: Array, period: float) -> Array:
@@ -22,9 +22,9 @@ def shortest(steps: Array, period: float) -> Array:
 
 
 def unwrapped(columns: Array, path: Array, period: float) -> Array:
-    """Points moved by whole turns, so that each path runs on from its first without a jump."""
-    turns = np.cumsum(np.round(np.diff(columns, prepend=columns[:1]) / period))
-    return np.asarray(columns - (turns - turns[np.searchsorted(path, path)]) * period)
+    """Points moved by whole laps, so that each path runs on from its first without a jump."""
+    laps = np.cumsum(np.round(np.diff(columns, prepend=columns[:1]) / period))
+    return np.asarray(columns - (laps - laps[np.searchsorted(path, path)]) * period)
 
 
 def gathered(x: Array, paths: Paths, period: float, middle: float) -> Array:
@@ -34,21 +34,21 @@ def gathered(x: Array, paths: Paths, period: float, middle: float) -> Array:
     whole = unwrapped(x, path, period)
     centres = np.bincount(path, whole, len(sizes)) / sizes
     leading = centres[np.searchsorted(paths.owners, paths.owners)]  # That of each one's first path.
-    turns = np.round((centres - middle - shortest(leading - middle, period)) / period)
+    laps = np.round((centres - middle - shortest(leading - middle, period)) / period)
     round_a_pole = abs(whole[last] - whole[first]) > period / 2
-    return np.where(round_a_pole[path], x, whole - turns[path] * period)
+    return np.where(round_a_pole[path], x, whole - laps[path] * period)
 
 
-def with_other_turns(spans: Array, period: float, cols: int) -> Array:
+def with_other_laps(spans: Array, period: float, cols: int) -> Array:
     """Spans, and those parts of them that run off one side of a grid and onto the other."""
-    turn = math.floor(period + 1e-6)  # Rounding down brings them nearer, which is the safe side.
-    if not turn or (spans[:, 1].min() + turn >= cols and spans[:, 2].max() - turn <= 0):
+    lap = math.floor(period + 1e-6)  # Rounding down brings them nearer, which is the safe side.
+    if not lap or (spans[:, 1].min() + lap >= cols and spans[:, 2].max() - lap <= 0):
         return spans
-    return np.concatenate([spans + np.array([0, shift, shift]) for shift in (0, -turn, turn)])
+    return np.concatenate([spans + np.array([0, shift, shift]) for shift in (0, -lap, lap)])
 
 
 def together(shapes: Array, period: float) -> Array:
-    """Shapes with their parts moved by a turn, if that brings them much closer together."""
+    """Shapes with their parts moved by a lap, if that brings them much closer together."""
     parts, owners = shapely.get_parts(shapes, return_index=True)
     west, _, east, _ = shapely.bounds(parts[~shapely.is_empty(parts)]).T
     if not period or len(west) < 2:
@@ -99,7 +99,7 @@ def closed_up(segments: Array, owners: Array) -> tuple[Array, Array]:
 def round_the_pole(
     segments: Array, path: Array, is_ring: Array, period: float, pole: float
 ) -> tuple[Array, Array]:
-    """A ring round a pole ends a turn from where it began. Close it along the row `pole`."""
+    """A ring round a pole ends a lap from where it began. Close it along the row `pole`."""
     travel = np.bincount(path, segments[:, 2] - segments[:, 0], len(is_ring))
     for k in np.flatnonzero((abs(travel) > period / 2) & is_ring):
         own = segments[path == k]
@@ -109,8 +109,8 @@ def round_the_pole(
     return segments, path
 
 
-def every_turn(segments: Array, path: Array, period: float, reach: Window) -> tuple[Array, Array]:
-    """Each path at every whole turn east or west that brings it into reach."""
+def every_lap(segments: Array, path: Array, period: float, reach: Window) -> tuple[Array, Array]:
+    """Each path at every whole lap east or west that brings it into reach."""
     west, east = np.full((2, path.max() + 1), [[np.inf], [-np.inf]])
     np.minimum.at(west, path, segments[:, ::2].min(axis=1))
     np.maximum.at(east, path, segments[:, ::2].max(axis=1))

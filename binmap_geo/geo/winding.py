@@ -42,7 +42,7 @@ def _holding(paths: Paths, polygon: Array, probes: "Probes") -> Array:
     counts = np.zeros((len(probes.own), polygon.max() + 1), np.int64)
     west, south, east, north = paths.boxes.T
     for held, (x, y) in zip(counts, probes.own, strict=True):
-        for place in {x + turn * probes.period for turn in range(-2, 3)}:
+        for place in {x + lap * probes.period for lap in range(-2, 3)}:
             around = (west <= place) & (east >= place) & (south <= y) & (north >= y)
             for path in (
                 np.flatnonzero(around[paths.owners] & (polygon >= 0)) if around.any() else ()
@@ -67,21 +67,21 @@ def find_probes(crs: CRS, grid: Grid, reach: Window) -> Probes | None:
     assert grid.crs is not None
     convert = transformer(grid.crs, crs)
     # From the middle outwards, at places where no edge is likely to run.
-    turns, radii = np.arange(60) * 2.39996, np.linspace(0.0317, 0.49, 60)
-    col = reach.col + reach.cols * (0.5 + radii * np.cos(turns))
-    row = reach.row + reach.rows * (0.5 + radii * np.sin(turns))
+    angles, radii = np.arange(60) * 2.39996, np.linspace(0.0317, 0.49, 60)
+    col = reach.col + reach.cols * (0.5 + radii * np.cos(angles))
+    row = reach.row + reach.rows * (0.5 + radii * np.sin(angles))
     nudge = np.eye(3)[:, :, None] / 1000
     x, y = convert.transform(*grid.to_map(col + nudge[1], row + nudge[2]))
     with np.errstate(invalid="ignore"):
         back_col, back_row = grid.to_cells(*convert.transform(x[0], y[0], direction="INVERSE"))
         drift = np.hypot(seam.shortest(back_col - col, grid.period), back_row - row)
         dx, dy = seam.shortest(x[1:] - x[0], x_period(crs)), y[1:] - y[0]
-        turning = dx[0] * dy[1] - dx[1] * dy[0]
-    sound = np.flatnonzero((drift < 0.01) & np.isfinite(turning))[:3]
+        handedness = dx[0] * dy[1] - dx[1] * dy[0]
+    sound = np.flatnonzero((drift < 0.01) & np.isfinite(handedness))[:3]
     if len(sound) < 3:
         return None
     cells, own = np.column_stack([col, row])[sound], np.column_stack([x[0], y[0]])[sound]
-    return Probes(cells, own, x_period(crs), int(np.median(np.sign(turning[sound]))))
+    return Probes(cells, own, x_period(crs), int(np.median(np.sign(handedness[sound]))))
 
 
 def missing_frames(

@@ -16,7 +16,7 @@ from binmap_geo.core.lines.segments import window_around
 from binmap_geo.errors import DataError, OptionError, log
 from binmap_geo.geo.clipping import box_around, meeting
 from binmap_geo.geo.crs import check_both_or_neither, local_crs, same_crs
-from binmap_geo.geo.grid import Bounds, Grid, crs_name, full_turn, metres_per_unit, transformer
+from binmap_geo.geo.grid import Bounds, Grid, crs_name, full_lap, metres_per_unit, transformer
 from binmap_geo.geo.layer import Layer
 
 MAX_CELLS = 10**13  # In a raster's own grid.
@@ -39,7 +39,7 @@ class Working(NamedTuple):
     grid: Grid
     extent: Window  # What a mask's shape, and the rasters that are written, cover.
     window: Window  # The part to search: the box round the study area, or else all the extent.
-    turned_by: int = 0  # The raster's column at which a global grid now starts.
+    col_offset: int = 0  # The raster's column at which a global grid now starts.
     bounds_polygon: Layer | None = None  # The bounds, if they do not follow the rows and columns.
 
     def narrowed(self, study: Place) -> "Working":
@@ -53,8 +53,8 @@ class Working(NamedTuple):
         if box:
             around = window_around(np.column_stack(grid.corners_of(box)))
             rim = 2 + round(max(around.rows, around.cols) * _BEND)
-            for turns in range(-2, 3):
-                moved = around.grown(rim, rim).moved(0, round(turns * grid.period))
+            for laps in range(-2, 3):
+                moved = around.grown(rim, rim).moved(0, round(laps * grid.period))
                 window = window.joined(moved.clipped(self.extent))
         return self._replace(window=window if window.rows else self.extent._replace(rows=1, cols=1))
 
@@ -84,8 +84,8 @@ def _box_in(box: Bounds, own: CRS | None, crs: CRS | None, name: str) -> Bounds:
     assert own and crs
     convert = transformer(own, crs)
     west, south, east, north = convert.transform_bounds(*box, densify_pts=101)
-    east += full_turn(crs) if west > east else 0
-    if not full_turn(crs):  # The outline of a world map does not enclose its inside.
+    east += full_lap(crs) if west > east else 0
+    if not full_lap(crs):  # The outline of a world map does not enclose its inside.
         x, y = np.meshgrid(*np.linspace(box[:2], box[2:], 21).T)
         x, y = convert.transform(x, y)
         west, east = min(west, x.min()), max(east, x.max())
@@ -105,9 +105,9 @@ def _cell(
     res: units.Quantity | None, crs: CRS | None, box: Bounds, raster: Grid | None
 ) -> tuple[float, float]:
     if degrees := _degrees(res):
-        if not full_turn(crs):
+        if not full_lap(crs):
             raise OptionError(f"--res {res} is in degrees, but the grid is in {crs_name(crs)}.")
-        return (degrees * full_turn(crs) / 360,) * 2
+        return (degrees * full_lap(crs) / 360,) * 2
     size = units.length("1px" if res is None else res, "--res")
     if not size.in_cells:
         if crs is None and re.search("[a-z]$", str(res).strip().lower()):
@@ -152,7 +152,7 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
     bottom, right = math.floor(row.max() + _SLACK), math.floor(col.max() + _SLACK)
     window = Window(top, left, bottom - top, right - left)
     shift = 0
-    if grid.wraps and (left < 0 or right > grid.cols):  # Turn the globe to bring it together.
+    if grid.wraps and (left < 0 or right > grid.cols):  # Shift the columns to bring it together.
         shift = left - max(0, grid.cols - window.cols) // 2
         grid, window = grid.part(grid.whole.moved(0, shift)), window.moved(0, -shift)
     window = window.clipped(grid.whole)
@@ -166,7 +166,7 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
 
 def _polygon_box(layer: Layer, own: Bounds, crs: CRS | None) -> Bounds:
     """Tighter than the reprojected bounding box."""
-    if layer.crs and crs and not same_crs(layer.crs, crs) and not full_turn(crs):
+    if layer.crs and crs and not same_crs(layer.crs, crs) and not full_lap(crs):
         shapes = shapely.segmentize(layer.shapes, max(own[2] - own[0], own[3] - own[1]) / 64)
         x, y = shapely.get_coordinates(shapes).T
         x, y = transformer(layer.crs, crs).transform(x, y)
@@ -176,8 +176,8 @@ def _polygon_box(layer: Layer, own: Bounds, crs: CRS | None) -> Bounds:
 
 
 def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> Bounds:
-    box, turn = units.bounds(bounds, bool(full_turn(crs))), full_turn(crs)
-    if turn and (max(-box[1], box[3]) > turn / 4 or max(-box[0], box[2]) > 1.5 * turn):
+    box, lap = units.bounds(bounds, bool(full_lap(crs))), full_lap(crs)
+    if lap and (max(-box[1], box[3]) > lap / 4 or max(-box[0], box[2]) > 1.5 * lap):
         raise DataError(
             f"--bounds is read in {crs_name(crs)}, where those numbers are impossible. "
             "Give it in degrees, or name its CRS with --crs."

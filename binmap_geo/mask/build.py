@@ -187,7 +187,7 @@ def _recipe(given: Criteria, name: str | None) -> Recipe:
         extent=working.extent,
         window=working.window,
         reach=inputs.reach,
-        turned_by=working.turned_by,
+        col_offset=working.col_offset,
         scale=inputs.scale,
         cells=inputs.cells,
         source=inputs.first,

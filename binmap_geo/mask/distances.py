@@ -74,7 +74,7 @@ class Nearness(Distance):
         metric = super().metric(window)
         edges, rows = np.arange(len(metric.widths)), metric.reach(self.amount.value)[0] + 1
         widest = np.clip(metric.widths.argmax(), edges - rows, edges + rows)
-        return replace(metric, widths=metric.widths[widest], turn=0.0, skew=1.0)
+        return replace(metric, widths=metric.widths[widest], col_radians=0.0, skew=1.0)
 
     def segment_widths(self, widths: Array, rows: Array, metric: Metric, most: float) -> Array:
         nearest = np.clip(rows, 0, len(metric.widths) - 1).astype(int)

@@ -49,7 +49,7 @@ class Recipe:
     extent: Window  # What a mask's shape, and the rasters that are written, cover.
     window: Window  # The part to search. Rules see the cells round it too.
     reach: Window  # All that the rules look at.
-    turned_by: int  # The raster's column at which a global grid now starts.
+    col_offset: int  # The raster's column at which a global grid now starts.
     scale: Scale
     cells: bool  # Whether to measure in cells.
     source: Source

@@ -85,8 +85,8 @@ class Regridded:
         if period := self.own.period:
             apart = shifts[0, 0] + (self.grid.cols - self.own.cols) / 2
             shifts[0] -= round(apart / period) * period
-            if not self.own.turn and self.own.cols + self.grid.cols > period:
-                return None  # The grids may meet again a turn away, with their cells out of step.
+            if not self.own.lap_cols and self.own.cols + self.grid.cols > period:
+                return None  # The grids may meet again a lap away, with their cells out of step.
         col, row = np.round(shifts[:, 0])
         return (int(row), int(col)) if abs(shifts - [[col], [row]]).max() < 1e-6 else None
 
@@ -158,7 +158,7 @@ class Regridded:
         left, top = map(math.floor, least - margin)
         right, bottom = map(math.ceil, most + margin)
         # One cell beyond the source is kept, so that a tile that leaves it is not all alike.
-        bounds = self.own.whole.grown(1, 2 * self.own.turn + 1)
+        bounds = self.own.whole.grown(1, 2 * self.own.lap_cols + 1)
         under = Window(top, left, bottom - top, right - left).clipped(bounds)
         if under.rows * under.cols > _MOST_SOURCE_CELLS and max(part.rows, part.cols) > step:
             for half in part.halves():

@@ -90,7 +90,7 @@ class Scores:
     def _round(self, points: Array) -> tuple[Array, Window, Array]:
         """The values round (n, 2) working points, their window, and the points in that."""
         grid, located = self.field.grid, self.placed.located(points)
-        window = window_around(np.nan_to_num(located)).clipped(grid.whole.grown(0, grid.turn))
+        window = window_around(np.nan_to_num(located)).clipped(grid.whole.grown(0, grid.lap_cols))
         values = self._on_own_grid(window) if window.rows else np.empty((0, 0))
         return values.astype(float, copy=False), window, located - (window.col, window.row)
 

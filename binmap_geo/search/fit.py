@@ -26,14 +26,14 @@ class Footprint(NamedTuple):
     width: float
     height: float
     metric: Metric
-    turns: tuple[bool, ...] = (False,)  # The ways it may lie; True is a quarter turn.
+    ways: tuple[bool, ...] = (False,)  # The ways it may lie; True is a quarter turn.
 
     def in_cells(self, band: Window) -> Array:
         """(rows, cols, turned) for each way, at each top row of a band. Sizes round up."""
         ys, widths = self.metric.ys, self.metric.widths
         tops = np.arange(band.row, band.row + 1 if self.metric.uniform else band.bottom)
         ways = []
-        for turned in self.turns:
+        for turned in self.ways:
             width, height = (self.height, self.width) if turned else (self.width, self.height)
             bottoms = np.maximum(np.searchsorted(ys, ys[tops] + height * (1 - TOLERANCE)), tops + 1)
             narrower = np.minimum(widths[tops], widths[np.minimum(bottoms, len(ys) - 1)])
@@ -87,14 +87,14 @@ class Spacing(NamedTuple):
 def place_most(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: int) -> list[Site]:
     """Mixing both ways fills corners, but can break up rows that one way alone would fill."""
     sites = place_all(banded, footprint, spacing, most)
-    for turned in footprint.turns if len(footprint.turns) > 1 and len(sites) < most else ():
-        alone = place_all(banded, footprint._replace(turns=(turned,)), spacing, most)
+    for turned in footprint.ways if len(footprint.ways) > 1 and len(sites) < most else ():
+        alone = place_all(banded, footprint._replace(ways=(turned,)), spacing, most)
         sites = max(sites, alone, key=len)
     return sites
 
 
 def place_all(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: int) -> list[Site]:
-    turn = math.floor(spacing.period + 1e-6) or 1 << 40
+    lap = math.floor(spacing.period + 1e-6) or 1 << 40
     window = banded.window
     free_from = np.zeros(window.cols, np.int64)
     sites: list[Site] = []
@@ -102,9 +102,7 @@ def place_all(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: 
         sizes = ways.tolist()
         for top, down, shadows in _shadowed(start, stretch, ways, spacing.distance, spacing.metric):
             out = np.empty((min(most - len(sites), down.size), 3), np.int64)
-            for row, col, k in out[
-                : place(down, top, ways, shadows, turn, free_from, out)
-            ].tolist():
+            for row, col, k in out[: place(down, top, ways, shadows, lap, free_from, out)].tolist():
                 rows, cols, turned = sizes[k]
                 sites.append(Site(Window(row, col + window.col, rows, cols), turned=bool(turned)))
             if len(sites) == most:

@@ -12,7 +12,7 @@ from binmap_geo.core.grid.cells import Found, Window
 from binmap_geo.core.grid.spans import any_within
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.search.shapes.shape import Site, SolidShape
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 
 T = TypeVar("T")
 
@@ -36,14 +36,14 @@ def _in_each_band(shape: SolidShape, block: BandedMask) -> list[Found | None]:
 
 
 class Remainder:
-    """What is left of a region, and the best site on it.
+    """What is left of a tract, and the best site on it.
 
     Each band remembers its best. A pick can only lower that, so a band is fetched, hears of picks
     and is searched again only when its old value comes to the top.
     """
 
-    def __init__(self, shape: SolidShape, region: Region) -> None:
-        self._shape, self._blocks = shape, region.blocks(shape.counter)
+    def __init__(self, shape: SolidShape, tract: Tract) -> None:
+        self._shape, self._blocks = shape, tract.blocks(shape.counter)
         self._taken, self._count = np.empty((1024, 3), np.int64), 0
         self._bands: dict[tuple[int, int], tuple[Band, int]] = {}  # With the spans it has lost.
         self._queue = [
@@ -78,16 +78,16 @@ class Remainder:
         self._taken[self._count : end], self._count = spans, end
 
 
-def pick(shape: SolidShape, region: Region) -> list[Site]:
+def pick(shape: SolidShape, tract: Tract) -> list[Site]:
     def site(found: Found | None, left: int = 0) -> Site | None:
         window: Window | None = found and found.window.moved(0, left)
         return shape.site(window) if window and shape.allows(window) else None
 
-    if shape.selection.top == 1 and not region.remote:  # One pass, with nothing held.
-        top, left, _, cols = region.window
-        best = site(shape.scan(region.strips(), top, np.zeros(cols, shape.counter)), left)
+    if shape.selection.top == 1 and not tract.remote:  # One pass, with nothing held.
+        top, left, _, cols = tract.window
+        best = site(shape.scan(tract.strips(), top, np.zeros(cols, shape.counter)), left)
         return [best] if best else []
-    rest = Remainder(shape, region)
+    rest = Remainder(shape, tract)
 
     def take(site: Site) -> None:
         assert site.window is not None

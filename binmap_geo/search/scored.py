@@ -25,7 +25,7 @@ from binmap_geo.mask.scores import Scores
 from binmap_geo.runners.threads import Strips, suitable
 from binmap_geo.search.fit import Footprint
 from binmap_geo.search.shapes.shape import Site
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 
 _TILE = 256, 512
 _KEPT_TILES = 200
@@ -197,19 +197,19 @@ def _in_block(tiles: _Tiles, recipe: Recipe, strips: Strips, block: Window) -> l
 
 
 class ScoredBlocks:
-    """What is left of a region, and the best block on it."""
+    """What is left of a tract, and the best block on it."""
 
-    def __init__(self, region: Region, footprint: Footprint, ranking: Ranking, top: int) -> None:
-        self._tiles = tiles = _Tiles(region.window, footprint, ranking, top)
+    def __init__(self, tract: Tract, footprint: Footprint, ranking: Ranking, top: int) -> None:
+        self._tiles = tiles = _Tiles(tract.window, footprint, ranking, top)
         read: Callable[[Window], Array]
-        if runner := region.runner:
+        if runner := tract.runner:
             read, work = partial(_read, runner.recipe), partial(_in_block, tiles, runner.recipe)
             self._queue = [
                 own for block in runner.hold(work, "Scoring", long=True) for own in block.get()
             ]
         else:
-            read = Bitmap(region.window, region.strips()).read
-            self._queue = tiles.search((), region.window, read)
+            read = Bitmap(tract.window, tract.strips()).read
+            self._queue = tiles.search((), tract.window, read)
         heapq.heapify(self._queue)
         self._taken: dict[Window, list[Array]] = {}  # What picks took from each tile's blocks.
 

@@ -30,13 +30,13 @@ from binmap_geo.search.blocks import Blocks
 from binmap_geo.units import Amount
 
 
-class Region(NamedTuple):
+class Tract(NamedTuple):
     window: Window
     strips: Callable[[], Iterable[Array]]  # Its suitable cells, from the top.
     runner: Runner | None = None  # If it is the whole mask, which can be read in parallel.
 
     @classmethod
-    def of(cls, runner: Runner) -> "Region":
+    def of(cls, runner: Runner) -> "Tract":
         window = runner.recipe.window
 
         def strips() -> Iterable[Array]:
@@ -60,14 +60,14 @@ def _packed(states: Array, strip: Window) -> Array:
     return np.packbits(suitable(states), axis=1)
 
 
-class Regions(NamedTuple):
+class Tracts(NamedTuple):
     total: int
-    worth_searching: Iterable[tuple[int, Region]]  # Each with its index.
+    worth_searching: Iterable[tuple[int, Tract]]  # Each with its index.
 
 
-def stored(region: Region) -> Region:
+def stored(tract: Tract) -> Tract:
     """The same cells, read once and then kept at one bit each."""
-    return Region(region.window, Bitmap(region.window, region.strips()).strips)
+    return Tract(tract.window, Bitmap(tract.window, tract.strips()).strips)
 
 
 def _as_text(value: object) -> object:
@@ -85,7 +85,7 @@ def read_zones(source: LayerLike, recipe: Recipe) -> Layer:
     return polygons_only(layer, "--per-zone")
 
 
-def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Regions:
+def zone_tracts(zones: Layer, recipe: Recipe, whole: Tract) -> Tracts:
     """One for each feature."""
     rings, _, owners, errors = outline(zones, recipe.grid, recipe.extent.grown(1, 1)).only_rings()
     starts = np.searchsorted(owners, np.arange(len(zones.shapes) + 1))
@@ -97,29 +97,29 @@ def zone_regions(zones: Layer, recipe: Recipe, whole: Region) -> Regions:
         for strip in window.strips():
             yield wholly_inside(strip, rings[edges], errors[edges]) & bits.read(strip)
 
-    def regions() -> Iterator[tuple[int, Region]]:
+    def tracts() -> Iterator[tuple[int, Tract]]:
         for k in track(range(len(zones.shapes)), len(zones.shapes), "Zones"):
             ring = rings[edges := slice(starts[k], starts[k + 1])]
             if len(ring) and (window := window_around(ring).clipped(whole.window)).rows:
-                yield k, Region(window, partial(inside, window, edges))
+                yield k, Tract(window, partial(inside, window, edges))
 
-    return Regions(len(zones.shapes), regions())
+    return Tracts(len(zones.shapes), tracts())
 
 
-def find_patches(region: Region) -> Components:
+def find_patches(tract: Tract) -> Components:
     """Cells that share an edge are one patch. No site can pass through a mere corner."""
 
     def parts() -> Iterator[Part]:
-        top = region.window.row
-        for cells in region.strips():
-            strip = region.window._replace(row=top, rows=len(cells))
-            yield part_of(cells, strip, region.window, eight=False)
+        top = tract.window.row
+        for cells in tract.strips():
+            strip = tract.window._replace(row=top, rows=len(cells))
+            yield part_of(cells, strip, tract.window, eight=False)
             top = strip.bottom
 
     return Components(parts(), eight=False)
 
 
-def region_of(spans: Array) -> Region:
+def tract_of(spans: Array) -> Tract:
     window = bounding_window(spans)
 
     def strips() -> Iterator[Array]:
@@ -128,10 +128,10 @@ def region_of(spans: Array) -> Region:
             fill_spans(cells, spans, strip.row, strip.col, 1)
             yield cells
 
-    return Region(window, strips)
+    return Tract(window, strips)
 
 
-def patch_regions(whole: Region, grid: Grid, min_area: Amount | None) -> Regions:
+def patch_tracts(whole: Tract, grid: Grid, min_area: Amount | None) -> Tracts:
     patches = find_patches(whole)
     if len(patches) > MAX_FEATURES:
         raise DataError(
@@ -142,5 +142,5 @@ def patch_regions(whole: Region, grid: Grid, min_area: Amount | None) -> Regions
     if min_area:  # On real land, most patches are far too small to need a search.
         areas = patches.area(grid.metric_for(min_area).areas)
         chosen = chosen[areas >= min_area.value * (1 - 1e-6)]
-    regions = map(region_of, track(patches.select(chosen).each(), len(chosen), "Patches"))
-    return Regions(len(patches), zip(chosen.tolist(), regions, strict=True))
+    tracts = map(tract_of, track(patches.select(chosen).each(), len(chosen), "Patches"))
+    return Tracts(len(patches), zip(chosen.tolist(), tracts, strict=True))

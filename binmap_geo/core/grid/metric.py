@@ -39,7 +39,7 @@ class Metric:
     widths: Array  # Width of one cell.
     areas: Array  # Area of one column, from the top edge.
     uniform: bool
-    turn: float = 0.0  # Longitude that a column spans, in radians; 0 on a plane.
+    col_radians: float = 0.0  # Longitude that a column spans, in radians; 0 on a plane.
     skew: float = 1.0  # On a sheared grid, true distances are at least this share of ours.
 
     @classmethod
@@ -64,7 +64,7 @@ class Metric:
     def safe_widths(self, widths: Array, distance: float) -> Array:
         """Widths that never overstate a gap: the shortest way east is not along a parallel."""
         widths = np.maximum(widths, 1e-12)
-        bow = distance * self.turn / (2 * widths)
+        bow = distance * self.col_radians / (2 * widths)
         return np.where(bow < 1, widths * (1 - bow**2 / 2), 1e-12)
 
     def reach(self, distance: float) -> tuple[int, int]:

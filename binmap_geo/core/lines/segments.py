@@ -42,7 +42,7 @@ def _mark(out: Array, i: int, low: float, high: float, value: int) -> None:
 def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
     """Set the cells whose centres the rings wind around. Holes wind against their shells."""
     m, n = out.shape
-    turns = np.zeros((m, n), np.int16)
+    windings = np.zeros((m, n), np.int16)
     for k in range(len(rings)):
         x0, y0 = rings[k, 0] - left, rings[k, 1] - top
         x1, y1 = rings[k, 2] - left, rings[k, 3] - top
@@ -52,10 +52,10 @@ def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
         for j in range(first, math.ceil(min(max(max(x0, x1) - 0.5, 0.0), n))):
             y = y0 + (y1 - y0) * (j + 0.5 - x0) / (x1 - x0) - 0.5
             if y <= m - 1:
-                turns[math.ceil(max(y, 0.0)), j] += 1 if x1 > x0 else -1
+                windings[math.ceil(max(y, 0.0)), j] += 1 if x1 > x0 else -1
     winding = np.zeros(n, np.int16)
     for i in range(m):
-        row, change = out[i], turns[i]
+        row, change = out[i], windings[i]
         for j in range(n):
             winding[j] += change[j]
             row[j] |= winding[j] != 0

@@ -247,8 +247,8 @@ def grow(segments: Array, pad: float, box: Array) -> None:
     first = 0 if box[2] + box[3] > box[0] + box[1] else 2
     for side in (first, 2 - first):
         # In this frame the two sides face along x.
-        turn = box[4] + (math.pi / 2 if side == 0 else 0.0)
-        cos, sin, before, after = math.cos(turn), math.sin(turn), np.inf, np.inf
+        facing = box[4] + (math.pi / 2 if side == 0 else 0.0)
+        cos, sin, before, after = math.cos(facing), math.sin(facing), np.inf, np.inf
         low, high = (box[3], box[2]) if side == 0 else (box[0], box[1])
         for k in range(len(segments)):
             x0, y0, x1, y1 = segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3]

@@ -89,10 +89,12 @@ def _on_ellipsoid(
 
     It is the chord, bent to the ellipsoid's curve in that direction, less what that may be off.
     """
-    sin, cos, turned = math.sin(lat), math.cos(lat), math.cos(apart)
-    foot = math.atan2(sin, cos * turned)
+    sin, cos, cos_apart = math.sin(lat), math.cos(lat), math.cos(apart)
+    foot = math.atan2(sin, cos * cos_apart)
     other = min(max(foot, south), north)
-    if turned < 0 and abs(foot - other) > math.pi:  # Far round the Earth, the other end is nearer.
+    if (
+        cos_apart < 0 and abs(foot - other) > math.pi
+    ):  # Far round the Earth, the other end is nearer.
         other = south + north - other
     sin2, cos2 = math.sin(other), math.cos(other)
     n1, n2 = a / math.sqrt(1 - e2 * sin**2), a / math.sqrt(1 - e2 * sin2**2)

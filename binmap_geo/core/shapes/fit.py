@@ -16,7 +16,7 @@ def place(
     top: int,
     footprints: Array,
     shadows: Array,
-    turn: int,
+    lap: int,
     free_from: Array,
     out: Array,
 ) -> int:
@@ -24,7 +24,7 @@ def place(
 
     A placed footprint k blocks `shadows[k, c]` rows in the column `c - margin` from its left
     edge. `free_from` is the first row of each column that nothing blocks. On a grid that goes
-    round the Earth in `turn` columns, a shadow also falls across the seam.
+    round the Earth in `lap` columns, a shadow also falls across the seam.
     """
     n, count = down.shape[1], 0
     margin = (shadows.shape[1] - footprints[:, 1].max()) // 2
@@ -48,7 +48,7 @@ def place(
                 return count
             out[count, 0], out[count, 1], out[count, 2] = top + i, col, k
             count += 1
-            for left in (col - margin, col - margin - turn, col - margin + turn):
+            for left in (col - margin, col - margin - lap, col - margin + lap):
                 for j in range(max(left, 0), min(left + shadows.shape[1], n)):
                     if shadows[k, j - left] > 0:
                         free_from[j] = max(free_from[j], top + i + shadows[k, j - left])

@@ -171,8 +171,8 @@ def _pack(
             continue
         point = _spot(bits, cols, i, j, pitch)
         out[count, 0], out[count, 1], count = point[0], point[1], count + 1
-        for turn in (0.0, ellipse.period, -ellipse.period):
-            centre = point[0], point[1] + turn
+        for lap in (0.0, ellipse.period, -ellipse.period):
+            centre = point[0], point[1] + lap
             spans = ellipse_spans(ellipse, centre[0], centre[1], pitch)
             at, used = int(centre[1] / pitch[1]), spans[spans[:, 1] < spans[:, 2]]
             # Candidates may have moved, so the box is generous and the test exact.

@@ -159,7 +159,7 @@ def _search(
     sizes: RingSizes,
     shortest: int,
     tallest: int,
-    turned: bool,
+    is_transposed: bool,
     winner: Array,
 ) -> None:
     """Try rings of `shortest` to `tallest` rows in every lane. `winner` is a score and a window."""
@@ -183,7 +183,7 @@ def _search(
                 most = _sweep_limited(sides, rims, rows - 1, first, limits, best[first:last])
             score = best[first:last].max() if narrowest <= widest else -np.inf
             for t in range(first, last if score > -np.inf and score >= winner[0] else first):
-                if best[t] == score and (turned or score > winner[0] or t <= winner[1]):
+                if best[t] == score and (is_transposed or score > winner[0] or t <= winner[1]):
                     b = t + rows - 1
                     if sums.size:
                         right = most[:, t - first].argmax()
@@ -191,7 +191,7 @@ def _search(
                         right = _right_side(sides, cells, t, b, score)
                     left = _left_side(sides, cells, t, b, right, narrowest, widest)
                     cols = right - left + 1
-                    new = (left, t, cols, rows) if turned else (t, left, rows, cols)
+                    new = (left, t, cols, rows) if is_transposed else (t, left, rows, cols)
                     if score > winner[0] or new < (winner[1], winner[2], winner[3], winner[4]):
                         winner[0] = score
                         winner[1], winner[2], winner[3], winner[4] = new
@@ -208,7 +208,7 @@ def _widths(sizes: RingSizes, top: int, rows: int, n: int) -> tuple[int, int]:
 
 
 def _search_lanes(
-    scores: Array, sizes: RingSizes, top: int, turned: bool, stopped: list[bool]
+    scores: Array, sizes: RingSizes, top: int, is_transposed: bool, stopped: list[bool]
 ) -> Ring | None:
     """The best ring whose top row is one of the `_LANES` from `top`."""
     sizes = RingSizes(*(limit[top:] for limit in sizes))
@@ -226,23 +226,23 @@ def _search_lanes(
     for shortest in range(2, tallest + 1, step):
         if not stopped:
             last = min(tallest, shortest + step - 1)
-            _search(sides, _Rims(cells, sums, runs), sizes, shortest, last, turned, winner)
+            _search(sides, _Rims(cells, sums, runs), sizes, shortest, last, is_transposed, winner)
     if winner[0] == -np.inf:
         return None
-    window = Window(*map(int, winner[1:])).moved(*((0, top) if turned else (top, 0)))
+    window = Window(*map(int, winner[1:])).moved(*((0, top) if is_transposed else (top, 0)))
     return Ring(*window, float(winner[0]))
 
 
 def ring_work(m: int, n: int, sizes: RingSizes) -> float:
     """How many (top row, bottom row, column) steps a search takes."""
-    if _turns(m, n, sizes):
+    if _is_transposed(m, n, sizes):
         m, n, tallest = n, m, min(n, int(sizes.max_cols[0]))
     else:
         tallest = min(m, int(sizes.max_rows.max()))
     return tallest * (m - tallest / 2) * n
 
 
-def _turns(m: int, n: int, sizes: RingSizes) -> bool:
+def _is_transposed(m: int, n: int, sizes: RingSizes) -> bool:
     """Whether pairing columns is allowed, and cheaper than pairing rows."""
     alike = all(np.ptp(limit) == 0 for limit in sizes)
     return alike and min(n, sizes.max_cols[0]) < min(m, sizes.max_rows[0])
@@ -261,14 +261,14 @@ def best_ring(
     longest = 2 * (m + n)
     quantum = 2.0 ** max(-1000, math.frexp(largest)[1] + longest.bit_length() - 52)
     exact = np.where(usable, np.round(scores / quantum) * quantum, -np.inf)
-    turned, limits = _turns(m, n, sizes), sizes
-    if turned:
+    is_transposed, limits = _is_transposed(m, n, sizes), sizes
+    if is_transposed:
         rows, cols = (sizes[0][0], sizes[1][0]), (sizes[2][0], sizes[3][0])
         exact, limits = exact.T, RingSizes.fixed(n, cols, rows)
     stopped: list[bool] = []
     try:
         tops = list(range(0, len(exact) - 1, _LANES))
-        rings = each(lambda top: _search_lanes(exact, limits, top, turned, stopped), tops)
+        rings = each(lambda top: _search_lanes(exact, limits, top, is_transposed, stopped), tops)
         ring = min((ring for ring in rings if ring), key=lambda ring: ring.order, default=None)
     finally:
         stopped.append(True)  # After Ctrl-C, threads give up at their next call.

@@ -113,7 +113,7 @@ def _best_square(block: Window, metric: _Rows, limits: Limits, best: Array) -> N
             break
         if block.cols * widths[top] < best[0]:
             continue
-        # The side grows with the height until the width takes over. The best is at that turn.
+        # The side grows with the height until the width takes over. The best is where it does.
         low, high = top + 1, last
         while low < high:
             middle = (low + high) // 2

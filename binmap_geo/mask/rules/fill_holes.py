@@ -30,8 +30,8 @@ class Filled:
         while True:
             around = window.grown(margin, margin)
             # A speck may go right round the globe, where wider windows would count it twice.
-            if wraps := 0 < self.grid.turn <= around.cols:
-                around = around._replace(col=window.col, cols=self.grid.turn)
+            if wraps := 0 < self.grid.lap_cols <= around.cols:
+                around = around._replace(col=window.col, cols=self.grid.lap_cols)
             states = self.source.states(around, notes)
             row_areas = areas.take(np.arange(around.row, around.bottom), mode="clip")
             limit, rejected = self.area.value * (1 - TOLERANCE), states == UNSUITABLE

@@ -152,7 +152,7 @@ class DatasetBand(Field):
         self._has_gaps = flags == [MaskFlags.all_valid] and not self.alphas
         if self.virtual:
             self.virtual.check(self._has_gaps)
-        self._dataset, self._turn = dataset, threading.Lock()
+        self._dataset, self._reading = dataset, threading.Lock()
 
     def as_heights(self) -> str | None:
         if self.virtual is None:
@@ -163,7 +163,7 @@ class DatasetBand(Field):
 
     @contextmanager
     def _handle(self) -> Iterator[DatasetReader]:
-        with self._turn:
+        with self._reading:
             if self._dataset.closed:
                 raise DataError(f"{self.name} was closed before the search. Keep it open.")
             yield self._dataset
@@ -236,7 +236,7 @@ class FileBand(DatasetBand):
 
     @contextmanager
     def _handle(self) -> Iterator[DatasetReader]:
-        with self._turn if self.block_bytes >= _HUGE_BLOCK else nullcontext():
+        with self._reading if self.block_bytes >= _HUGE_BLOCK else nullcontext():
             try:
                 dataset = self._idle.pop()
             except IndexError:
@@ -252,7 +252,7 @@ class FileBand(DatasetBand):
                 self._idle.pop().close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_idle": [], "_turn": None}
+        return {**self.__dict__, "_idle": [], "_reading": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _turn=threading.Lock())
+        self.__dict__.update(state, _reading=threading.Lock())

@@ -51,9 +51,9 @@ def _checked(band: Field, nodata: float | None, fallback: Fallback) -> Field:
         corners = np.reshape(grid.bounds(), (2, 2))
         crs = fallback.possible(band.name, grid.crs, corners, grid.steps[1] / 2)
         band.grid = replace(grid, crs=crs)
-    if 0 < band.grid.turn < band.grid.cols:
-        log.info(f"{band.name} goes more than once round the Earth. Its first turn is used.")
-        band.grid = replace(band.grid, cols=band.grid.turn)
+    if 0 < band.grid.lap_cols < band.grid.cols:
+        log.info(f"{band.name} goes more than once round the Earth. Its first lap is used.")
+        band.grid = replace(band.grid, cols=band.grid.lap_cols)
     return band
 
 

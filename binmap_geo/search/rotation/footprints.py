@@ -23,12 +23,12 @@ from binmap_geo.search.rotation.lattice import Lattice
 from binmap_geo.search.rotation.open_ground import OpenGround, Spot
 from binmap_geo.search.rotation.plane import Patch, Plane, patches_on_plane
 from binmap_geo.search.shapes.shape import Site
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
 Size = tuple[float, float]
 _GRAIN = 0.125  # Cells. Well under the spare room that is promised, so tighter fits are found too.
-_SWEPT_CELLS = 1 << 18  # On a region up to this size, rows of placements are tried at many angles.
+_SWEPT_CELLS = 1 << 18  # On a tract up to this size, rows of placements are tried at many angles.
 _BATCH = 1024
 _NONE = np.empty((0, 4, 2))
 
@@ -91,8 +91,8 @@ def coarse_angles(patch: Patch, size: Size) -> list[float]:
     """Angles so close that half the footprint's breadth would fit at the nearest."""
     count = math.ceil(90 / min(10, math.degrees(min(size) / max(size))))
     count = min(count, math.ceil(max(size) / patch.step * math.pi / 2))
-    start, turns = patch.plane.grid.angle, count * (1 if size[0] == size[1] else 2)
-    order = sorted(range(turns), key=lambda k: k % count > 0)  # Along the grid first.
+    start, total = patch.plane.grid.angle, count * (1 if size[0] == size[1] else 2)
+    order = sorted(range(total), key=lambda k: k % count > 0)  # Along the grid first.
     return [start + 90 * k / count for k in order]
 
 
@@ -102,7 +102,7 @@ def _likely_angles(patch: Patch, size: Size) -> list[float]:
     own = math.degrees(math.atan2(*(box[1] - box[0])[::-1]))
     ragged = patch.large and patch.area < shapely.polygons(box).area / 2  # Its box says little.
     starts = [patch.plane.grid.angle] + ([] if ragged else [own])
-    return list(dict.fromkeys((start + turn) % 180 for start in starts for turn in (0, 90)))
+    return list(dict.fromkeys((start + offset) % 180 for start in starts for offset in (0, 90)))
 
 
 def _fill_patch(
@@ -129,10 +129,10 @@ def _fill_patch(
 
 
 def gaps(
-    region: Region, plane: Plane, size: Size, taken: Array, spacing: float, threads: int
+    tract: Tract, plane: Plane, size: Size, taken: Array, spacing: float, threads: int
 ) -> Iterator[tuple[Spot, Array, float]]:
     """Each place where one more footprint fits at any angle, with its corners and that angle."""
-    ground = OpenGround(Bitmap(region.window, region.strips()), plane, spacing, threads)
+    ground = OpenGround(Bitmap(tract.window, tract.strips()), plane, spacing, threads)
     if len(taken):
         ground.take(taken)
     long, short = max(size), min(size)
@@ -165,7 +165,7 @@ def _cover(covered: Bitmap, rings: Array) -> None:
 
 
 def fit_rotated(
-    region: Region,
+    tract: Tract,
     recipe: Recipe,
     footprint: tuple[Amount, Amount],
     angle: float | None,
@@ -178,7 +178,7 @@ def fit_rotated(
 
     With `covered`, it also marks their range, which must not depend on how many are wanted.
     """
-    flat = patches_on_plane(region, recipe)
+    flat = patches_on_plane(tract, recipe)
     if flat is None:
         return []
     plane, patches = flat
@@ -188,7 +188,7 @@ def fit_rotated(
         if patch.area < size[0] * size[1] * (1 - TOLERANCE) or len(taken) == limit:
             break
         tries = [angle] if angle is not None else _likely_angles(patch, size)
-        if angle is None and region.window.rows * region.window.cols <= _SWEPT_CELLS:
+        if angle is None and tract.window.rows * tract.window.cols <= _SWEPT_CELLS:
             tries = list(dict.fromkeys(tries + coarse_angles(patch, size)))
         others = patch.among(taken, spacing) if spacing else _NONE
         placed, used = _fill_patch(patch, size, tries, others, spacing, limit - len(taken))
@@ -198,7 +198,7 @@ def fit_rotated(
                 _Trial(patch, at, size, _NONE, 0).cover(covered)
     more = []
     if angle is None and len(taken) < limit:
-        found = gaps(region, plane, size, taken, spacing, threads)
+        found = gaps(tract, plane, size, taken, spacing, threads)
         for spot, corners, at in islice(found, limit - len(taken)):
             more.append(corners[None])
             angles.append(at)

@@ -29,18 +29,18 @@ class Lattice:
     def __init__(self, patch: Patch, angle: float, steps: tuple[float, float]) -> None:
         self.patch, self.steps = patch, steps
         cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
-        self._turn = np.array([[cos, sin], [sin, -cos]]).round(15)  # Its own inverse.
+        self._axes = np.array([[cos, sin], [sin, -cos]]).round(15)  # Its own inverse.
         plane = patch.plane
         along_grid = not plane.error and (angle - plane.grid.angle) % 90 == 0
         # Clear of the boundary by a hair, so that rounding cannot push a corner over it.
         self._pad = 0.0 if along_grid else 2 * plane.error / min(steps) + 1e-4
-        hull = patch.hull @ self._turn
+        hull = patch.hull @ self._axes
         self._origin = hull.min(axis=0) + 1.5 * self._pad * np.array(steps)
         cols, rows = np.maximum((hull.max(axis=0) - self._origin) / steps + ON_EDGE, 1).astype(int)
         self.window = Window(0, 0, int(rows), int(cols))
 
     def _on_lattice(self, segments: Array) -> Array:
-        return _turned(segments, self._turn / self.steps, self._origin / self.steps)
+        return _turned(segments, self._axes / self.steps, self._origin / self.steps)
 
     def strips(self, taken: Array, spacing: float) -> Iterator[Array]:
         """The free cells, given (site, corner, 2) rectangles to keep `spacing` from."""
@@ -75,7 +75,7 @@ class Lattice:
         return self.on_plane(np.array(u), np.array(v))
 
     def on_plane(self, cols: Array, rows: Array) -> Array:
-        return np.asarray((np.array([cols, rows]).T * self.steps + self._origin) @ self._turn)
+        return np.asarray((np.array([cols, rows]).T * self.steps + self._origin) @ self._axes)
 
 
 @kernel

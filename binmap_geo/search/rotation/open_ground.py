@@ -1,4 +1,4 @@
-"""What is left of a region, as the points from which to look and the edges round them."""
+"""What is left of a tract, as the points from which to look and the edges round them."""
 
 import math
 from collections.abc import Iterator

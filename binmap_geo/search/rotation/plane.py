@@ -25,7 +25,7 @@ from binmap_geo.geo.grid import to_degrees, transformer, unit_size
 from binmap_geo.geo.outlines import shortened
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.shapes.shape import Site, rectangle_site
-from binmap_geo.search.tracts import Region, find_patches, region_of
+from binmap_geo.search.tracts import Tract, find_patches, tract_of
 from binmap_geo.units import Amount
 
 _EARTH = 6.35e6
@@ -164,9 +164,9 @@ class Plane:
 
 class Patch:
     def __init__(self, plane: Plane, spans: Array, area: float) -> None:
-        self.plane, self.area, self._region = plane, area, region_of(spans)
-        self.window = self._region.window
-        self.cells = self._region.window.rows * self._region.window.cols
+        self.plane, self.area, self._tract = plane, area, tract_of(spans)
+        self.window = self._tract.window
+        self.cells = self._tract.window.rows * self._tract.window.cols
         # A finer lattice comes nearer to the boundary, and small patches can afford one.
         self.step = min(plane.cell) / (4 if self.cells <= 1 << 12 else 1 if self.large else 2)
 
@@ -177,7 +177,7 @@ class Patch:
 
     @cached_property
     def edges(self) -> Array:
-        edges = boundary(self._region.strips(), self._region.window)
+        edges = boundary(self._tract.strips(), self._tract.window)
         if self.plane.error:
             edges = shortened(edges, self.plane.pieces(edges))
         return self.plane.from_cells(edges.reshape(-1, 2)).reshape(-1, 4)
@@ -194,9 +194,9 @@ class Patch:
         return taken[((taken.max(axis=1) > low) & (taken.min(axis=1) < high)).all(axis=1)]
 
 
-def patches_on_plane(region: Region, recipe: Recipe) -> tuple[Plane, Iterator[Patch]] | None:
-    """The region's patches from the largest down, or None if it has none."""
-    found = find_patches(region)
+def patches_on_plane(tract: Tract, recipe: Recipe) -> tuple[Plane, Iterator[Patch]] | None:
+    """The tract's patches from the largest down, or None if it has none."""
+    found = find_patches(tract)
     if not len(found):
         return None
     areas = found.area(recipe.metric.areas)
@@ -211,7 +211,7 @@ def sides_of(corners: Array) -> Array:
 
 
 def inwards(corners: Array) -> Array:
-    sides = (np.roll(corners, turn, axis=1) - corners for turn in (1, -1))
+    sides = (np.roll(corners, shift, axis=1) - corners for shift in (1, -1))
     return np.asarray(sum(side / np.linalg.norm(side, axis=2, keepdims=True) for side in sides))
 
 

@@ -21,7 +21,7 @@ from binmap_geo.search.rotation.open_ground import OpenGround, Spot
 from binmap_geo.search.rotation.plane import Plane
 from binmap_geo.search.shapes.rectangle import Rectangle
 from binmap_geo.search.shapes.shape import Site
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 
 _GRAINS_A_SIDE = 32  # Small sites get a grain finer than a cell.
 _BATCH = 4096
@@ -114,10 +114,10 @@ def _turned_pick(spot: Spot, plane: Plane, wanted: Wanted, angle: float | None) 
 
 
 def pick_rotated(
-    shape: Rectangle, recipe: Recipe, region: Region, angle: float | None, threads: int
+    shape: Rectangle, recipe: Recipe, tract: Tract, angle: float | None, threads: int
 ) -> list[Site]:
     """With no angle, each pick is the exact one along the grid unless turning does better."""
-    selection, bitmap = shape.selection, Bitmap(region.window, region.strips())
+    selection, bitmap = shape.selection, Bitmap(tract.window, tract.strips())
     if (extent := bitmap.extent()) is None:
         return []
     plane = Plane(recipe, extent)
@@ -128,7 +128,7 @@ def pick_rotated(
         float(plane.length(selection.min_side)), *aspect, 0.8 if selection.top > 1 else 1.0
     )
     turned = _Turned(ground, angle, wanted, least)
-    along = Remainder(shape, Region(region.window, bitmap.strips)) if angle is None else None
+    along = Remainder(shape, Tract(tract.window, bitmap.strips)) if angle is None else None
 
     def best() -> _Pick | None:
         exact = along.best() if along else None

@@ -23,7 +23,7 @@ from binmap_geo.search.rotation.lattice import Lattice
 from binmap_geo.search.rotation.plane import Patch, Plane, patches_on_plane
 from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Selection, Site, with_spacing
-from binmap_geo.search.tracts import Region, stored
+from binmap_geo.search.tracts import Tract, stored
 from binmap_geo.units import Amount
 
 _TILE = 256  # Cells of a lattice whose scores are read together.
@@ -32,7 +32,7 @@ _KNOT_STEP = 8  # Over so few cells, no projection bends a line enough to matter
 Found = tuple[float, float, Array]  # A worth, an angle and corners.
 
 
-class ScoredTurns:
+class ScoredLattices:
     """What is left of some patches, and the best footprint on it."""
 
     def __init__(
@@ -111,9 +111,9 @@ class ScoredTurns:
         site = self._plane.sites(corners[None], [angle])[0]
         return site._replace(values={**site.values, "score": self._ranking.score(worth)})
 
-    def tight_fits(self, region: Region, threads: int) -> list[Site]:
+    def tight_fits(self, tract: Tract, threads: int) -> list[Site]:
         """Those on what is left that no lattice has, at any angle."""
-        found = gaps(region, self._plane, self._size, self._taken, self._spacing, threads)
+        found = gaps(tract, self._plane, self._size, self._taken, self._spacing, threads)
         return [self._site(self._true_mean(corners), at, corners) for _, corners, at in found]
 
     def remove(self, corners: Array) -> None:
@@ -127,7 +127,7 @@ class ScoredTurns:
 
 
 def pick_scored(
-    region: Region,
+    tract: Tract,
     recipe: Recipe,
     along: Footprint | None,
     turned: tuple[tuple[Amount, Amount], float | None] | None,
@@ -136,13 +136,13 @@ def pick_scored(
     threads: int,
 ) -> list[Site]:
     """Each pick is the better of a footprint `along` the grid and a `turned` size and angle."""
-    region = stored(region) if along and turned else region
-    blocks, turns = along and ScoredBlocks(region, along, ranking, selection.top), None
-    if turned and (flat := patches_on_plane(region, recipe)):
+    tract = stored(tract) if along and turned else tract
+    blocks, lattices = along and ScoredBlocks(tract, along, ranking, selection.top), None
+    if turned and (flat := patches_on_plane(tract, recipe)):
         plane, (width, height) = flat[0], turned[0]
         size = plane.length(width), plane.length(height)
         spacing = plane.spacing(selection.spacing)
-        turns = ScoredTurns(plane, list(flat[1]), size, turned[1], ranking, spacing)
+        lattices = ScoredLattices(plane, list(flat[1]), size, turned[1], ranking, spacing)
     corners = np.empty(0)
 
     def worth(site: Site) -> float:
@@ -151,7 +151,7 @@ def pick_scored(
     def best() -> Site | None:
         nonlocal corners
         found = [own for own in [blocks and blocks.best()] if own]
-        if turns and (site := turns.best()):
+        if lattices and (site := lattices.best()):
             found, corners = [*found, site[0]], site[1]
         return max(found, key=worth, default=None)
 
@@ -159,12 +159,12 @@ def pick_scored(
         if blocks:
             spans = block_spans(site.window) if site.window else plane.spans_under(corners)
             blocks.remove(with_spacing(spans, selection.spacing, recipe.grid, recipe.scale))
-        if turns:
+        if lattices:
             own = plane.around(site.window) if site.window else corners
-            turns.remove(own)
+            lattices.remove(own)
 
     sites = pick_from(best, take, selection.top)
-    if along and turns and len(sites) < selection.top:
-        sites += sorted(turns.tight_fits(region, threads), key=worth, reverse=True)
+    if along and lattices and len(sites) < selection.top:
+        sites += sorted(lattices.tight_fits(tract, threads), key=worth, reverse=True)
         return sorted(sites[: selection.top], key=worth, reverse=True)
     return sites

@@ -14,15 +14,15 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.shapes.circle import Circles
 from binmap_geo.core.shapes.clearance import Ground, spans_within
 from binmap_geo.geo.grid import from_degrees, to_degrees
-from binmap_geo.geo.seam import shortest, with_other_turns
+from binmap_geo.geo.seam import shortest, with_other_laps
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
 _PRECISION = 1 / 100  # Of a cell.
-_TURNS = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+_BEARINGS = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 _ALONG_EDGES = np.arange(1, 16) / 16
 
 
@@ -39,7 +39,7 @@ class Circle(Shape):
             return Ground(metric.widths[0] * metric.skew, metric.ys[1] * metric.skew, np.empty(0))
         rows = np.arange(window.row, window.bottom + 1.0)
         _, lat = to_degrees(crs, *self.grid.to_map(np.full(len(rows), self.grid.cols / 2), rows))
-        return Ground(metric.turn, 0.0, np.radians(np.clip(lat, -90, 90)), geod.a, geod.es)
+        return Ground(metric.col_radians, 0.0, np.radians(np.clip(lat, -90, 90)), geod.a, geod.es)
 
     def _length(self, amount: Amount | None, window: Window, power: int = 1) -> float:
         return self._recipe.measure(amount, window.row + window.rows // 2, power)
@@ -48,7 +48,7 @@ class Circle(Shape):
         """Points of the circle on the map, and its area."""
         metric, crs = self._metric, self.grid.crs
         if metric.uniform or crs is None or (geod := crs.get_geod()) is None:
-            along, down = radius * np.cos(_TURNS), radius * np.sin(_TURNS)
+            along, down = radius * np.cos(_BEARINGS), radius * np.sin(_BEARINGS)
             t, (width, height) = self.grid.transform, self.grid.steps
             cos = 0.0 if self._recipe.cells else (t.a * t.b + t.d * t.e) / (width * height)
             down /= math.sqrt(1 - cos**2)  # The grid's axes may be sheared.
@@ -62,9 +62,9 @@ class Circle(Shape):
         lon, lat = to_degrees(crs, *self.grid.to_map(np.array([col]), np.array([row])))
         curve = geod.b / (1 - geod.es * math.sin(math.radians(lat[0])) ** 2)
         area = math.pi * (2 * curve * math.sin(radius / curve / 2)) ** 2
-        centre, drawn = (np.repeat(lon, len(_TURNS)), np.repeat(lat, len(_TURNS))), radius
+        centre, drawn = (np.repeat(lon, len(_BEARINGS)), np.repeat(lat, len(_BEARINGS))), radius
         while True:
-            lons, lats, _ = geod.fwd(*centre, np.degrees(_TURNS), np.full(len(_TURNS), drawn))
+            lons, lats, _ = geod.fwd(*centre, np.degrees(_BEARINGS), np.full(len(_BEARINGS), drawn))
             cols, rows = self.grid.to_cells(*from_degrees(crs, lons, lats))
             points = np.array(self.grid.to_map(col + shortest(cols - col, self.grid.period), rows))
             # Edges are straight on the map, and so bow outwards on the ground beside a pole.
@@ -89,9 +89,9 @@ class Circle(Shape):
             "area_m2": math.pi * radius**2 * float(area),
         }
 
-    def pick(self, region: Region) -> list[Site]:
-        window, (top, gap, side, area) = region.window, self._selection
-        bitmap, ground = Bitmap(window, region.strips()), self._ground(window)
+    def pick(self, tract: Tract) -> list[Site]:
+        window, (top, gap, side, area) = tract.window, self._selection
+        bitmap, ground = Bitmap(window, tract.strips()), self._ground(window)
         rows = slice(window.row, window.bottom + 1)
         cell = min(np.diff(self._metric.ys[rows]).min(), np.median(self._metric.widths[rows]))
         circles = Circles(bitmap.packed, window.cols, ground, cell * _PRECISION)
@@ -116,7 +116,7 @@ class Circle(Shape):
             wide = gap and gap._replace(value=self._recipe.scale.widened(gap, window))
             distance = (radius + self._length(wide, window)) * (1 - TOLERANCE)
             spans = spans_within(ground, col, row, distance, window.rows, window.cols)
-            spans = with_other_turns(spans, self.grid.period, window.cols)
+            spans = with_other_laps(spans, self.grid.period, window.cols)
             bitmap.clear(np.add(spans, (window.row, window.col, window.col)))
             changed = bounding_window(spans).clipped(Window(0, 0, window.rows, window.cols))
             circles.changed(changed.row, changed.bottom, changed.col, changed.right)

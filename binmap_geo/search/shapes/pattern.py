@@ -13,16 +13,16 @@ from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.maps import upwards
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.shapes.square import Square
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 
 
 class Patterns:
-    """Picks sites of a shape that hold a pattern. Each pick costs a pass over the region."""
+    """Picks sites of a shape that hold a pattern. Each pick costs a pass over the tract."""
 
     def __init__(self, shape: Square, pattern: Pattern, runner: Runner) -> None:
         self._shape, self._pattern, self._runner = shape, pattern, runner
         self._suitable = Bitmap(runner.recipe.window)  # It fills as `usable` is read.
-        self.usable = Region(runner.recipe.window, self._usable_strips)
+        self.usable = Tract(runner.recipe.window, self._usable_strips)
         if pattern == "uniform":
             shape.fields = (*shape.fields, "colour")
 
@@ -41,12 +41,12 @@ class Patterns:
             return None
         return Site(place, values={"colour": "black" if corner == SUITABLE else "white"})
 
-    def pick(self, region: Region) -> list[Site]:
-        shape, window = self._shape, region.window
-        if region is self.usable and shape.selection.top == 1:  # Then nothing need be held.
+    def pick(self, tract: Tract) -> list[Site]:
+        shape, window = self._shape, tract.window
+        if tract is self.usable and shape.selection.top == 1:  # Then nothing need be held.
             site = self._best(upwards(self._runner), window)
             return [site] if site else []
-        free = Bitmap(window, region.strips())
+        free = Bitmap(window, tract.strips())
 
         def strips() -> Iterator[tuple[int, Array]]:
             for strip in reversed(window.strips()):

@@ -10,13 +10,13 @@ from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.shapes.packing import Ellipse, ellipse_spans, pack
 from binmap_geo.errors import DataError
-from binmap_geo.geo.seam import with_other_turns
+from binmap_geo.geo.seam import with_other_laps
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.fit import Footprint
 from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Shape, Site
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
 _FINEST, _COARSEST = 24, 1  # Places of the lattice along the radius of the spacing.
@@ -50,9 +50,9 @@ class Points(Shape):
         rows = zip(shapely.points(x, y), x.tolist(), y.tolist(), scores.tolist(), strict=True)
         return [Site(None, point, {"x": x, "y": y, "score": score}) for point, x, y, score in rows]
 
-    def pack(self, region: Region) -> list[Site]:
-        window = region.window
-        ellipse, bits = self._ellipse(window), Bitmap(window, region.strips()).packed
+    def pack(self, tract: Tract) -> list[Site]:
+        window = tract.window
+        ellipse, bits = self._ellipse(window), Bitmap(window, tract.strips()).packed
         # How far the ellipse reaches along the columns and along the rows, in cells.
         down = 1 / math.sqrt(ellipse.yy) / np.diff(ellipse.ys).mean()
         across = 1 / math.sqrt(ellipse.xx) / ellipse.widths.max()
@@ -69,18 +69,16 @@ class Points(Shape):
         points = pack(bits, window.cols, ellipse, pitch, self._most)
         return self._sites(np.add(points, (window.row, window.col)), np.full(len(points), np.nan))
 
-    def best_first(self, ranking: Ranking, region: Region) -> list[Site]:
+    def best_first(self, ranking: Ranking, tract: Tract) -> list[Site]:
         """Each stands in the middle of the best cell that is left."""
-        window, ellipse = region.window, self._ellipse(region.window)
-        blocks = ScoredBlocks(region, Footprint(1, 1, self.grid.in_cells), ranking, self._most)
+        window, ellipse = tract.window, self._ellipse(tract.window)
+        blocks = ScoredBlocks(tract, Footprint(1, 1, self.grid.in_cells), ranking, self._most)
 
         def take(site: Site) -> None:
             assert site.window is not None
             row, col = site.window.row - window.row + 0.5, site.window.col - window.col + 0.5
             spans = ellipse_spans(ellipse, row, col, (1.0, 1.0))
-            spans = with_other_turns(
-                spans[spans[:, 1] < spans[:, 2]], self.grid.period, window.cols
-            )
+            spans = with_other_laps(spans[spans[:, 1] < spans[:, 2]], self.grid.period, window.cols)
             blocks.remove(np.add(spans, (window.row, window.col, window.col)))
 
         cells = pick_from(blocks.best, take, self._most)

@@ -14,7 +14,7 @@ from binmap_geo.core.grid.spans import block_spans, bounding_window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
 from binmap_geo.geo.scale import Scale
-from binmap_geo.geo.seam import with_other_turns
+from binmap_geo.geo.seam import with_other_laps
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.units import Amount
 
@@ -56,7 +56,7 @@ class Shape:
 
     def __init__(self, recipe: Recipe) -> None:
         # It does not keep the recipe, because it travels to Dask's workers with each task.
-        self.grid, self._turned_by = recipe.grid, recipe.turned_by
+        self.grid, self._col_offset = recipe.grid, recipe.col_offset
 
     def spans(self, window: Window) -> Array:
         return block_spans(window)
@@ -71,7 +71,7 @@ class Shape:
         y = np.array([row, row + rows, row + rows, row])
         return {
             "row": row,
-            "col": (col + self._turned_by) % self.grid.cols,
+            "col": (col + self._col_offset) % self.grid.cols,
             "rows": rows,
             "cols": cols,
             "width_m": np.where(turned, height, width),
@@ -125,4 +125,4 @@ def with_spacing(spans: Array, gap: Amount | None, grid: Grid, scale: Scale) -> 
     if not gap:
         return spans
     spans = spread(spans, grid.metric_for(gap), scale.widened(gap, bounding_window(spans)))
-    return with_other_turns(spans, grid.period, grid.cols)
+    return with_other_laps(spans, grid.period, grid.cols)

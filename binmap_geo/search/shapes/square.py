@@ -17,7 +17,7 @@ from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.search.shapes.rectangle import size_limits
 from binmap_geo.search.shapes.shape import MEASURES, Selection, Site, SolidShape
-from binmap_geo.search.tracts import Region
+from binmap_geo.search.tracts import Tract
 
 SQUARE_ENOUGH = 1.01
 
@@ -81,9 +81,9 @@ class Square(SolidShape):
             "area_m2": self.area(row, rows, cols, ground) if ground else unknown,
         }
 
-    def all_maximal(self, region: Region) -> list[Site]:
-        window = region.window
-        bits = Bitmap(window, region.strips())
+    def all_maximal(self, tract: Tract) -> list[Site]:
+        window = tract.window
+        bits = Bitmap(window, tract.strips())
         upwards = ((strip.row, bits.read(strip)) for strip in reversed(window.strips()))
         tables = side_tables(upwards, window.cols, "solid")
         found, count = [], 0
