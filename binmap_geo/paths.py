@@ -18,7 +18,9 @@ def plain_path(path: str) -> Iterator[str]:
             os.symlink(folder, os.path.join(scratch, "folder"))
             yield os.path.join(scratch, "folder", name)
             return
-        for own in os.listdir(folder):
-            if own.startswith(os.path.splitext(name)[0]):
-                os.symlink(os.path.join(folder, own), os.path.join(scratch, own.replace("!", "_")))
+        for entry in os.listdir(folder):
+            if entry.startswith(os.path.splitext(name)[0]):
+                os.symlink(
+                    os.path.join(folder, entry), os.path.join(scratch, entry.replace("!", "_"))
+                )
         yield os.path.join(scratch, name.replace("!", "_"))

@@ -16,8 +16,8 @@ def first_input(given: Info) -> Info:
     if not is_criteria_file(given.source):
         return given
     criteria = Criteria(given.source, bidx=given.bidx, nodata=given.nodata, src_crs=given.src_crs)
-    own, _ = read_criteria(criteria)
-    return Info(own.source, bidx=own.bidx, nodata=own.nodata, src_crs=own.src_crs)
+    stated, _ = read_criteria(criteria)
+    return Info(stated.source, bidx=stated.bidx, nodata=stated.nodata, src_crs=stated.src_crs)
 
 
 @public(Info)

@@ -120,7 +120,9 @@ def _fitted(cells: Cells, sites: "GeoDataFrame") -> Bounds:
     """The box round the cells with data, less any margins in which nothing is suitable."""
     ends = []
     for axis, size in ((0, cells.grid.cols), (1, cells.grid.rows)):
-        data, kept = (np.flatnonzero(own.any(axis)) for own in (cells.codes >= 0, cells.codes == 0))
+        data, kept = (
+            np.flatnonzero(marks.any(axis)) for marks in (cells.codes >= 0, cells.codes == 0)
+        )
         first, end = (data[0], data[-1] + 1) if data.size else (0, size)
         if kept.size:
             margin = max((end - first) / 3 - np.ptp(kept), np.ptp(kept) / 5) / 2

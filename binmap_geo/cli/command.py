@@ -21,13 +21,13 @@ class StrictCommand(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading in get_args(Group):
-            own = [
+            members = [
                 p
                 for p in self.get_params(ctx)
                 if isinstance(p, click.Option)
                 and self.headings.get(str(p.name), "Running") == heading
             ]
-            if records := [record for p in own if (record := p.get_help_record(ctx))]:
+            if records := [record for p in members if (record := p.get_help_record(ctx))]:
                 with formatter.section(heading):
                     formatter.write_dl(records)
 

@@ -56,8 +56,8 @@ def _data_folders(platform: str) -> list[Path]:
         return [Path(os.environ.get("APPDATA") or home / "AppData/Roaming")]
     if platform == "darwin":
         return [home / "Library/Application Support"]
-    own = Path(os.environ.get("XDG_DATA_HOME") or home / ".local/share")
-    return [own, home / ".var/app/org.qgis.qgis/data"]
+    data_home = Path(os.environ.get("XDG_DATA_HOME") or home / ".local/share")
+    return [data_home, home / ".var/app/org.qgis.qgis/data"]
 
 
 def _unescaped(value: str) -> str:

@@ -40,7 +40,7 @@ def raster_report(info: dict[str, Any]) -> list[str]:
 
 def _field_row(field: dict[str, Any]) -> list[str]:
     shown = field["values"][:12]
-    listed = [f"{str(own['value'])[:40]} ({own['features']:,})" for own in shown]
+    listed = [f"{str(entry['value'])[:40]} ({entry['features']:,})" for entry in shown]
     more = [f"… {field['distinct']:,} in all"] if field["distinct"] > len(shown) else []
     return [field["name"], field["type"], ", ".join(listed + more)]
 

@@ -28,7 +28,9 @@ _SHOW: dict[type[Options], Callable[..., list[str]]] = {
 
 
 def _part(options: type[Given], values: Mapping[str, Any]) -> Given:
-    return options(**{own.name: values[own.name] for own in fields(options) if own.name in values})
+    return options(
+        **{member.name: values[member.name] for member in fields(options) if member.name in values}
+    )
 
 
 def _check_sites_file(files: SiteFiles, layer: str, inputs: list[str]) -> None:

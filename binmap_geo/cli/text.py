@@ -123,14 +123,14 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
         )
     if not len(found):
         return [*lines, "No site fits."]
-    own = list(found.columns[: found.columns.get_loc("zone") + 1] if split else found.columns)
+    titles = list(found.columns[: found.columns.get_loc("zone") + 1] if split else found.columns)
     shown = records(found.head(_SHOWN))
-    names = [n for n in _COLUMNS if n in own and any(site[n] is not None for site in shown)]
+    names = [n for n in _COLUMNS if n in titles and any(site[n] is not None for site in shown)]
     rows = [[_COLUMNS[name][0] for name in names]]
     rows += [["" if s[n] is None else _COLUMNS[n][1](s[n]) for n in names] for s in shown]
     if (
         not any(site.get(name) is not None for site in shown for name in ("area_m2", "row"))
-        and "score" not in own
+        and "score" not in titles
     ):
         boxes = (" ".join(f"{edge:.10g}" for edge in s.bounds) for s in found.geometry[:_SHOWN])
         rows = [[*row, box] for row, box in zip(rows, ["bounds", *boxes], strict=True)]

@@ -64,12 +64,12 @@ class _Sampler:
 
 def of_raster(raster: Raster, windows: Iterable[Window]) -> list[Cells]:
     samplers = [_Sampler(raster.grid, window) for window in windows]
-    rows = [[own.of(values, strip) for own in samplers] for strip, values in raster.strips]
+    rows = [[sampler.of(values, strip) for sampler in samplers] for strip, values in raster.strips]
     codes = [np.concatenate(parts).astype(np.int32) for parts in zip(*rows, strict=True)]
-    legend = raster_legend(raster.kind, int(max(own.max() for own in codes)))
+    legend = raster_legend(raster.kind, int(max(panel.max() for panel in codes)))
     return [
-        sampler.cells(np.where(own == raster.nodata, _BLANK, own), legend)
-        for sampler, own in zip(samplers, codes, strict=True)
+        sampler.cells(np.where(panel == raster.nodata, _BLANK, panel), legend)
+        for sampler, panel in zip(samplers, codes, strict=True)
     ]
 
 
@@ -113,17 +113,17 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
         seen: list[list[Array]] = []
 
         def watch(states: Array, covered: Window) -> None:
-            seen.append([own.of(states, strip, covered, BARRED) for own in samplers])
+            seen.append([sampler.of(states, strip, covered, BARRED) for sampler in samplers])
 
         with gdal_settings(settings):
             states, tally = recipe.read(strip, watch)
             if not seen:  # None of the study area lies in this strip.
                 watch(states, strip)
             values = scores.read(strip) if scores else None
-        codes = (_codes(list(own)) for own in zip(*seen, strict=True))
+        codes = (_codes(list(stages)) for stages in zip(*seen, strict=True))
         return [
-            (own, own if values is None else sampler.of(values, strip))
-            for sampler, own in zip(samplers, codes, strict=True)
+            (panel, panel if values is None else sampler.of(values, strip))
+            for sampler, panel in zip(samplers, codes, strict=True)
         ], tally
 
     recipe.read_layers()

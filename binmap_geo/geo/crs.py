@@ -35,10 +35,10 @@ class Fallback:
     crs: CRS | None = None
     used: bool = False
 
-    def fill(self, own: CRS | None) -> CRS | None:
+    def fill(self, declared: CRS | None) -> CRS | None:
         # GeoPackage has placeholders for "none".
-        if own is not None and not own.name.startswith("Undefined "):
-            return own
+        if declared is not None and not declared.name.startswith("Undefined "):
+            return declared
         self.used = True
         return self.crs
 

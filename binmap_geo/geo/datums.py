@@ -39,7 +39,7 @@ def check_datum(name: str, crs: CRS | None, grid: Grid, window: Window) -> None:
             "Save it with a CRS that names its datum, such as an EPSG code."
         )
     elif not ways.best_available:
-        grids = ", ".join(own.short_name for own in ways.unavailable_operations[0].grids)
+        grids = ", ".join(grid.short_name for grid in ways.unavailable_operations[0].grids)
         error = f"about {used.accuracy:g} m" if used.accuracy > 0 else "some metres"
         warn(
             f"{name}: the best datum shift {between} needs PROJ's grid {grids}, so it may lie "

@@ -102,8 +102,15 @@ def round_the_pole(
     """A ring round a pole ends a lap from where it began. Close it along the row `pole`."""
     travel = np.bincount(path, segments[:, 2] - segments[:, 0], len(is_ring))
     for k in np.flatnonzero((abs(travel) > period / 2) & is_ring):
-        own = segments[path == k]
-        corners = np.array([own[-1, 2:], (own[-1, 2], pole), (own[0, 0], pole), own[0, :2]])
+        path_segments = segments[path == k]
+        corners = np.array(
+            [
+                path_segments[-1, 2:],
+                (path_segments[-1, 2], pole),
+                (path_segments[0, 0], pole),
+                path_segments[0, :2],
+            ]
+        )
         segments = np.concatenate([segments, np.hstack([corners[:-1], corners[1:]])])
         path = np.append(path, [k] * 3)
     return segments, path

@@ -43,7 +43,8 @@ class Shapes:
         if len(columns) == 1:
             return columns[0]
         rows = (
-            [*filter(None, row)] for row in zip(*(own.to_wkb() for own in columns), strict=True)
+            [*filter(None, row)]
+            for row in zip(*(column.to_wkb() for column in columns), strict=True)
         )
         header = struct.Struct("<BII").pack
         return cls.from_wkb(

@@ -39,9 +39,9 @@ def _windings(segments: Array, polygon: Array, count: int, x: float, y: float) -
 
 def _holding(paths: Paths, polygon: Array, probes: "Probes") -> Array:
     """(probes, polygons): how often each polygon holds each probe, in the layer's own CRS."""
-    counts = np.zeros((len(probes.own), polygon.max() + 1), np.int64)
+    counts = np.zeros((len(probes.in_layer), polygon.max() + 1), np.int64)
     west, south, east, north = paths.boxes.T
-    for held, (x, y) in zip(counts, probes.own, strict=True):
+    for held, (x, y) in zip(counts, probes.in_layer, strict=True):
         for place in {x + lap * probes.period for lap in range(-2, 3)}:
             around = (west <= place) & (east >= place) & (south <= y) & (north >= y)
             for path in (
@@ -58,7 +58,7 @@ class Probes(NamedTuple):
     """Three points whose place is known both on the grid and in a layer's CRS."""
 
     cells: Array
-    own: Array
+    in_layer: Array
     period: float  # Of that CRS.
     handedness: int  # -1 if the grid is its mirror image.
 
@@ -80,8 +80,8 @@ def find_probes(crs: CRS, grid: Grid, reach: Window) -> Probes | None:
     sound = np.flatnonzero((drift < 0.01) & np.isfinite(handedness))[:3]
     if len(sound) < 3:
         return None
-    cells, own = np.column_stack([col, row])[sound], np.column_stack([x[0], y[0]])[sound]
-    return Probes(cells, own, x_period(crs), int(np.median(np.sign(handedness[sound]))))
+    cells, in_layer = np.column_stack([col, row])[sound], np.column_stack([x[0], y[0]])[sound]
+    return Probes(cells, in_layer, x_period(crs), int(np.median(np.sign(handedness[sound]))))
 
 
 def missing_frames(

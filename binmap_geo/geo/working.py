@@ -67,22 +67,22 @@ def _degrees(res: units.Quantity | None) -> float | None:
 
 
 def _target_crs(
-    name: str, own: CRS | None, box: Bounds, crs: CRS | None, res: units.Quantity | None
+    name: str, first_crs: CRS | None, box: Bounds, crs: CRS | None, res: units.Quantity | None
 ) -> CRS | None:
-    if crs is not None and own is None:
+    if crs is not None and first_crs is None:
         raise DataError(f"{name} has no CRS, so --crs cannot reproject it. Name it with --src-crs.")
     in_metres = res is not None and not _degrees(res) and not units.length(res, "--res").in_cells
-    if crs is None and own and own.is_geographic and in_metres:
-        crs = local_crs(own, *np.linspace(box[:2], box[2:], 99).T)
+    if crs is None and first_crs and first_crs.is_geographic and in_metres:
+        crs = local_crs(first_crs, *np.linspace(box[:2], box[2:], 99).T)
         log.info(f"{name} is in degrees, so the grid is in {crs_name(crs)}. --crs chooses another.")
-    return crs or own
+    return crs or first_crs
 
 
-def _box_in(box: Bounds, own: CRS | None, crs: CRS | None, name: str) -> Bounds:
-    if same_crs(own, crs):
+def _box_in(box: Bounds, source_crs: CRS | None, crs: CRS | None, name: str) -> Bounds:
+    if same_crs(source_crs, crs):
         return box
-    assert own and crs
-    convert = transformer(own, crs)
+    assert source_crs and crs
+    convert = transformer(source_crs, crs)
     west, south, east, north = convert.transform_bounds(*box, densify_pts=101)
     east += full_lap(crs) if west > east else 0
     if not full_lap(crs):  # The outline of a world map does not enclose its inside.
@@ -164,15 +164,17 @@ def _cropped(grid: Grid, box: Bounds, name: str) -> Working:
     return Working(grid, window, window, shift)
 
 
-def _polygon_box(layer: Layer, own: Bounds, crs: CRS | None) -> Bounds:
+def _polygon_box(layer: Layer, layer_box: Bounds, crs: CRS | None) -> Bounds:
     """Tighter than the reprojected bounding box."""
     if layer.crs and crs and not same_crs(layer.crs, crs) and not full_lap(crs):
-        shapes = shapely.segmentize(layer.shapes, max(own[2] - own[0], own[3] - own[1]) / 64)
+        shapes = shapely.segmentize(
+            layer.shapes, max(layer_box[2] - layer_box[0], layer_box[3] - layer_box[1]) / 64
+        )
         x, y = shapely.get_coordinates(shapes).T
         x, y = transformer(layer.crs, crs).transform(x, y)
         if np.isfinite(x).all():
             return x.min(), y.min(), x.max(), y.max()
-    return _box_in(own, layer.crs, crs, layer.name)
+    return _box_in(layer_box, layer.crs, crs, layer.name)
 
 
 def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> Bounds:
@@ -192,10 +194,10 @@ def _refuse_degrees(box: Bounds, crs: CRS | None, first: Bounds, first_crs: CRS 
     if max(abs(box[1]), abs(box[3])) > 90:
         return
     degrees = CRS.from_epsg(4326)
-    as_given, as_degrees = (box_around(box, own, first_crs) for own in (crs, degrees))
+    as_given, as_degrees = (box_around(box, box_crs, first_crs) for box_crs in (crs, degrees))
     meets_as_given, meets_as_degrees = (
-        own is not None and meeting(np.array([own]), np.array([first]))[0]
-        for own in (as_given, as_degrees)
+        candidate is not None and meeting(np.array([candidate]), np.array([first]))[0]
+        for candidate in (as_given, as_degrees)
     )
     near_origin = (
         max(box[2] - box[0], box[3] - box[1]) < max(first[2] - first[0], first[3] - first[1]) / 1e5
@@ -231,27 +233,29 @@ def working_grid(
 ) -> Working:
     """`bounds` is in `crs`, or else the input's. With a `study` area, the grid covers only that."""
     raster = first if isinstance(first, Grid) else None
-    own: Bounds = first.bounds() if isinstance(first, Grid) else shapely.total_bounds(first.shapes)
+    first_box: Bounds = (
+        first.bounds() if isinstance(first, Grid) else shapely.total_bounds(first.shapes)
+    )
     given_in = crs or first.crs
     given = None if bounds is None else _checked_bounds(bounds, given_in)
     if given:
-        _refuse_degrees(given, given_in, own, first.crs)
+        _refuse_degrees(given, given_in, first_box, first.crs)
     wanted = _round_study(study, given_in, given) if study else given
-    target = _target_crs(name, first.crs, wanted or own, crs, res)
+    target = _target_crs(name, first.crs, wanted or first_box, crs, res)
     box = wanted and _box_in(wanted, given_in, target, "--bounds")
     said = name if res is None else f"--res {res}"
     if raster and same_crs(target, raster.crs):
         grid = (
             raster
             if res is None
-            else _covering(own, _cell(res, target, box or own, raster), target, said)
+            else _covering(first_box, _cell(res, target, box or first_box, raster), target, said)
         )
         working = _cropped(grid, box, name) if box else Working(grid, grid.whole, grid.whole)
     else:
         if isinstance(first, Layer):
-            area = box or _polygon_box(first, own, target)
+            area = box or _polygon_box(first, first_box, target)
         else:
-            area = box or _box_in(own, first.crs, target, name)
+            area = box or _box_in(first_box, first.crs, target, name)
         grid = _covering(area, _cell(res, target, area, raster), target, said)
         working = Working(grid, grid.whole, grid.whole)
     _, _, rows, cols = working.window

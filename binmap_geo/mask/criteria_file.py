@@ -69,7 +69,7 @@ class _Reader:
                     if nearest
                     else f"Use {', '.join(dict.fromkeys(known))}."
                 )
-                if place and name in {own.flag[2:] for own in Criteria.declared()}:
+                if place and name in {declared.flag[2:] for declared in Criteria.declared()}:
                     hint = "Move it above the first [[…]] heading."
                 raise self.error(key, f"is not a known key{place}. {hint}")
             plain[name] = value
@@ -104,8 +104,8 @@ class _Reader:
 
     def rule(self, option: Option, given: object, number: int) -> Named:
         place = f"[[{option.name}]] {number}" if option.repeats else option.name
-        own = {"raster_rule": ["where"], "layer_distance": ["where", "distance"]}
-        known = ["file", "name", *own.get(option.kind, ["where"]), *_CHOICES]
+        extra_keys = {"raster_rule": ["where"], "layer_distance": ["where", "distance"]}
+        known = ["file", "name", *extra_keys.get(option.kind, ["where"]), *_CHOICES]
         if isinstance(given, list) and option.kind == "raster_rule" and len(given) == 2:
             given = {"file": given[0], "where": given[1]}
         table = self.checked(
@@ -127,7 +127,7 @@ class _Reader:
     def value(self, option: Option, given: object) -> object:
         if option.repeats:
             listed = given if isinstance(given, list) else [given]
-            return [self.rule(option, own, k) for k, own in enumerate(listed, 1)]
+            return [self.rule(option, item, k) for k, item in enumerate(listed, 1)]
         if option.kind == "polygons":
             if isinstance(given, list) and len(given) != 1:
                 raise self.error(option.name, "takes one file. Merge the layers first.")

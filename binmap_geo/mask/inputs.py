@@ -60,20 +60,20 @@ class Inputs:
     def length(self, given: Quantity, option: str) -> units.Amount:
         return units.length(given, option, self.cells, zero=True)
 
-    def on_grid(self, own: Field, rule: ValueRule, must_overlap: bool = True) -> Regridded:
-        self.fields.append(own)
-        self.files += own.files
-        check_both_or_neither(own.name, own.grid.crs, self.grid.crs, self.name)
-        check_datum(own.name, own.grid.crs, self.grid, self.working.window)
-        near = window_under(self.working.window, self.grid, own.grid)
-        regridded = Regridded(Threshold(own, own.passing(rule, near)), own.grid, self.grid)
+    def on_grid(self, raster: Field, rule: ValueRule, must_overlap: bool = True) -> Regridded:
+        self.fields.append(raster)
+        self.files += raster.files
+        check_both_or_neither(raster.name, raster.grid.crs, self.grid.crs, self.name)
+        check_datum(raster.name, raster.grid.crs, self.grid, self.working.window)
+        near = window_under(self.working.window, self.grid, raster.grid)
+        regridded = Regridded(Threshold(raster, raster.passing(rule, near)), raster.grid, self.grid)
         if (
             must_overlap
-            and own.grid is not self.grid
+            and raster.grid is not self.grid
             and not regridded.overlaps(self.working.extent)
         ):
             raise DataError(
-                f"{own.name} does not overlap the area searched in {self.name}. Check "
+                f"{raster.name} does not overlap the area searched in {self.name}. Check "
                 "--bounds, and that each file has the right CRS (--src-crs if it has none)."
             )
         return regridded

@@ -89,7 +89,7 @@ class Inside(LayerSource):
         return _Rings(window, outline.segments, outline.errors)
 
     def _read(
-        self, layer: Stream, window: Window, own: Window, threads: int
+        self, layer: Stream, window: Window, owned: Window, threads: int
     ) -> tuple[Marked, Findings]:
         def gathered(tile: Window) -> tuple[Window, list[Shapes]]:
             boxes = boxes_around(layer.crs, self.grid, tile)

@@ -39,9 +39,9 @@ class LayerSource(ABC):
 
     @abstractmethod
     def _read(
-        self, layer: Stream, window: Window, own: Window, threads: int
+        self, layer: Stream, window: Window, owned: Window, threads: int
     ) -> tuple[Marked, Findings]:
-        """Of features that several windows share, only those in the rows of `own` are counted."""
+        """Of features that several windows share, only those in the rows of `owned` are counted."""
 
     def report(self, findings: Findings) -> None:
         """Say what reading showed. Only the caller's process can."""
@@ -61,16 +61,16 @@ class LayerSource(ABC):
         if layer := self.unread:
             self.report(self._read_whole(layer, thread_count(threads)))
 
-    def read_part(self, window: Window, own: Window) -> dict[Window, Findings]:
-        """For a worker's task on `own`, which needs `window`. Findings go by the rows counted."""
+    def read_part(self, window: Window, owned: Window) -> dict[Window, Findings]:
+        """For a worker's task on `owned`, which needs `window`. Findings go by the rows counted."""
         if not (layer := self.unread):
             return {}
         if not layer.store.indexed:  # Each part would cost as much as the whole.
             return {self.reach: self._read_whole(layer, 1)}
         self._parts[threading.get_ident()], findings = self._read(
-            layer, window.clipped(self.reach), own, 1
+            layer, window.clipped(self.reach), owned, 1
         )
-        return {own: findings}
+        return {owned: findings}
 
     def states(self, window: Window, notes: set[str]) -> Array:
         needed, layer = window.clipped(self.reach), self.unread

@@ -126,15 +126,15 @@ class NearShapes(LayerSource):
         self._halo, self._pen = (rows + 1, cols + 1), _Pen(distance, reach)
         self.outliner = Outliner(layer.name, layer.crs, self.grid, reach.grown(*self._halo))
 
-    def _counted_in(self, own: Window, shapes: Shapes) -> Array:
+    def _counted_in(self, owned: Window, shapes: Shapes) -> Array:
         """Which features start in these rows, or beyond them where the reach ends."""
         paths, rows = shapes.paths, np.full(len(shapes), np.nan)
         rows[paths.owners[::-1]] = self.outliner.locate(paths.points[paths.starts[-2::-1]])[:, 1]
-        above = (rows < own.row) & (own.row > self.reach.row)
-        return np.asarray(~(above | (rows >= own.bottom) & (own.bottom < self.reach.bottom)))
+        above = (rows < owned.row) & (owned.row > self.reach.row)
+        return np.asarray(~(above | (rows >= owned.bottom) & (owned.bottom < self.reach.bottom)))
 
     def _read(
-        self, layer: Stream, window: Window, own: Window, threads: int
+        self, layer: Stream, window: Window, owned: Window, threads: int
     ) -> tuple[Marked, Findings]:
         drawing, findings = _Drawing(window, self._pen), Findings()
         boxes = boxes_around(layer.crs, self.grid, window.grown(*self._halo))
@@ -142,7 +142,7 @@ class NearShapes(LayerSource):
         def draw(batch: Batch, found: Findings) -> None:
             shapes = batch.shapes
             drawing.add(self._pen.strokes(self.outliner(shapes)))
-            counted = shapes if own == self.reach else shapes[self._counted_in(own, shapes)]
+            counted = shapes if owned == self.reach else shapes[self._counted_in(owned, shapes)]
             found.count(counted, meeting(counted.paths.boxes, boxes))
 
         deque(layer.each(draw, findings, boxes, threads), maxlen=0)

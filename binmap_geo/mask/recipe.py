@@ -74,8 +74,9 @@ class Recipe:
         """Whether each block is used in one go. Regridding and other bands come back to it."""
         cell = self.grid.transform.column_vectors[:2], self.grid.crs
         return all(
-            own.bands == 1 and (own.grid.transform.column_vectors[:2], own.grid.crs) == cell
-            for own in self.fields
+            raster.bands == 1
+            and (raster.grid.transform.column_vectors[:2], raster.grid.crs) == cell
+            for raster in self.fields
         )
 
     def measure(self, amount: Amount | None, row: int, power: int = 1) -> float:
@@ -115,11 +116,11 @@ class Recipe:
         """Before a worker's task on a block of rows."""
         top = self.reach.row if block.row == self.window.row else block.row
         bottom = self.reach.bottom if block.bottom == self.window.bottom else block.bottom
-        own, needed = self.reach._replace(row=top, rows=bottom - top), self._needed(block)[0]
+        owned, needed = self.reach._replace(row=top, rows=bottom - top), self._needed(block)[0]
         findings = {
             (k, rows): found
             for k, layer in enumerate(self.layers if needed.rows else ())
-            for rows, found in layer.read_part(needed, own).items()
+            for rows, found in layer.read_part(needed, owned).items()
         }
         return Tally(findings=findings)
 
@@ -211,5 +212,5 @@ class Recipe:
         return replace(self, rules=self.rules[:rule]).read(window)[0]
 
     def close(self) -> None:
-        for own in self.fields:
-            own.close()
+        for raster in self.fields:
+            raster.close()

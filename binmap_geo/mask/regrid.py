@@ -54,11 +54,11 @@ class Regridded:
     setback looks, such ground is no obstacle.
     """
 
-    def __init__(self, source: Source, own: Grid, grid: Grid) -> None:
-        self.source, self.grid, self.own = source, grid, own
+    def __init__(self, source: Source, source_grid: Grid, grid: Grid) -> None:
+        self.source, self.grid, self.source_grid = source, grid, source_grid
         self._convert = None
-        if grid.crs and self.own.crs and not same_crs(grid.crs, self.own.crs):
-            self._convert = transformer(grid.crs, self.own.crs)
+        if grid.crs and self.source_grid.crs and not same_crs(grid.crs, self.source_grid.crs):
+            self._convert = transformer(grid.crs, self.source_grid.crs)
         self.shift = None if self._convert else self._whole_cell_shift()
         # A tile must span well under half the globe for its longitudes to be unwrapped.
         quarter = int(grid.period // 4) // 32 * 32
@@ -66,7 +66,7 @@ class Regridded:
 
     def of(self, source: Source) -> "Regridded":
         """Another source on the same grid."""
-        return Regridded(source, self.own, self.grid)
+        return Regridded(source, self.source_grid, self.grid)
 
     def _locate(self, col: Array, row: Array) -> Array:
         """Where working cell corners lie on the source grid; NaN where they lie nowhere."""
@@ -74,28 +74,30 @@ class Regridded:
         if self._convert:
             x, y = self._convert.transform(x, y)
         lost = ~(np.isfinite(x) & np.isfinite(y))
-        return np.array(self.own.to_cells(np.where(lost, np.nan, x), np.where(lost, np.nan, y)))
+        return np.array(
+            self.source_grid.to_cells(np.where(lost, np.nan, x), np.where(lost, np.nan, y))
+        )
 
     def _whole_cell_shift(self) -> tuple[int, int] | None:
         """The offset between the grids, if their cells are the same."""
-        if self.own is self.grid:
+        if self.source_grid is self.grid:
             return 0, 0
         corners = np.array([[0, self.grid.cols, 0], [0, 0, self.grid.rows]], float)
         shifts = self._locate(*corners) - corners
-        if period := self.own.period:
-            apart = shifts[0, 0] + (self.grid.cols - self.own.cols) / 2
+        if period := self.source_grid.period:
+            apart = shifts[0, 0] + (self.grid.cols - self.source_grid.cols) / 2
             shifts[0] -= round(apart / period) * period
-            if not self.own.lap_cols and self.own.cols + self.grid.cols > period:
+            if not self.source_grid.lap_cols and self.source_grid.cols + self.grid.cols > period:
                 return None  # The grids may meet again a lap away, with their cells out of step.
         col, row = np.round(shifts[:, 0])
         return (int(row), int(col)) if abs(shifts - [[col], [row]]).max() < 1e-6 else None
 
     def _unwrapped(self, knots: Array) -> Array:
         """Longitudes made continuous across a tile, and brought to the source's side of 180°."""
-        period, known = self.own.period, knots[0][np.isfinite(knots[0])]
+        period, known = self.source_grid.period, knots[0][np.isfinite(knots[0])]
         if period and known.size:
             middle = known[known.size // 2]
-            middle -= round((middle - self.own.cols / 2) / period) * period
+            middle -= round((middle - self.source_grid.cols / 2) / period) * period
             knots[0] -= np.round((knots[0] - middle) / period) * period
         return knots
 
@@ -121,7 +123,7 @@ class Regridded:
 
     def _step(self, start: Array, end: Array) -> Array:
         step = end - start
-        step[0] = seam.shortest(step[0], self.own.period)
+        step[0] = seam.shortest(step[0], self.source_grid.period)
         return np.asarray(step)
 
     def _knots(self, tile: Window) -> _Lattice:
@@ -153,12 +155,14 @@ class Regridded:
         if np.isnan(least).any():
             return
         margin = np.fmax.reduce(pads, axis=(1, 2), initial=0) + 1
-        if most[0] - least[0] > self.own.period / 2 > 0:  # Round a pole, blocks lie on the seam.
-            margin[0] += self.own.period / 2
+        if (
+            most[0] - least[0] > self.source_grid.period / 2 > 0
+        ):  # Round a pole, blocks lie on the seam.
+            margin[0] += self.source_grid.period / 2
         left, top = map(math.floor, least - margin)
         right, bottom = map(math.ceil, most + margin)
         # One cell beyond the source is kept, so that a tile that leaves it is not all alike.
-        bounds = self.own.whole.grown(1, 2 * self.own.lap_cols + 1)
+        bounds = self.source_grid.whole.grown(1, 2 * self.source_grid.lap_cols + 1)
         under = Window(top, left, bottom - top, right - left).clipped(bounds)
         if under.rows * under.cols > _MOST_SOURCE_CELLS and max(part.rows, part.cols) > step:
             for half in part.halves():
@@ -171,8 +175,10 @@ class Regridded:
     ) -> Iterator[tuple[Window, Window, _Lattice]]:
         """Parts of the window that lie on the source, each with the source window under it."""
         for tile in window.tiles(*self._tile):
-            own = self._tile_part(tile, window)
-            yield from self._split(own if whole_tiles else tile.clipped(window), self._knots(own))
+            piece = self._tile_part(tile, window)
+            yield from self._split(
+                piece if whole_tiles else tile.clipped(window), self._knots(piece)
+            )
 
     def _tile_part(self, tile: Window, window: Window) -> Window:
         """A tile is cut where the grid ends, so that ground beyond has no say in its lattice."""
@@ -181,9 +187,9 @@ class Regridded:
 
     def _own_states(self, window: Window, notes: set[str], outside: int) -> Array:
         states = self.source.states(window, notes)
-        if outside != NODATA and window.clipped(self.own.whole) != window:
+        if outside != NODATA and window.clipped(self.source_grid.whole) != window:
             lacking = np.ones(states.shape, bool)
-            for _, place in self.own.placed(window):
+            for _, place in self.source_grid.placed(window):
                 lacking[place] = False
             states[lacking] = outside
         return states
@@ -191,22 +197,22 @@ class Regridded:
     @cached_property
     def _parallel(self) -> bool:
         """Whether only the size and place of cells differ, which needs no lattice."""
-        step = ~self.own.transform @ self.grid.transform
+        step = ~self.source_grid.transform @ self.grid.transform
         few = abs(step.determinant) * math.prod(self._tile) < _MOST_SOURCE_CELLS
-        return few and not (self._convert or self.own.period or step.b or step.d)
+        return few and not (self._convert or self.source_grid.period or step.b or step.d)
 
     def _resample(self, part: Window, notes: set[str], outside: int, out: Array) -> None:
         cols, rows = np.arange(part.col, part.right + 1.0), np.arange(part.row, part.bottom + 1.0)
         spans = []
         for edges, size in (
-            (self._locate(0 * rows, rows)[1], self.own.rows),
-            (self._locate(cols, 0 * cols)[0], self.own.cols),
+            (self._locate(0 * rows, rows)[1], self.source_grid.rows),
+            (self._locate(cols, 0 * cols)[0], self.source_grid.cols),
         ):
             # One cell beyond the source stands for all.
             first = np.floor(np.minimum(edges[:-1], edges[1:]) + ON_EDGE).clip(-1, size)
             end = np.ceil(np.maximum(edges[:-1], edges[1:]) - ON_EDGE).clip(first + 1, size + 1)
             spans.append(np.column_stack([first, end]).astype(int))
-        (top, bottom), (left, right) = ((int(own.min()), int(own.max())) for own in spans)
+        (top, bottom), (left, right) = ((int(edges.min()), int(edges.max())) for edges in spans)
         states = self._own_states(Window(top, left, bottom - top, right - left), notes, outside)
         cells = np.empty(out.shape, np.uint8)
         overlay_parallel(np.ascontiguousarray(states), spans[0] - top, spans[1] - left, cells)
@@ -229,7 +235,7 @@ class Regridded:
                 out[part.slices(window)] = states[0, 0]
                 continue
             moved = knots - np.array([under.col, under.row])[:, None, None]
-            cells = overlay(moved, pads, step, states, outside, float(self.own.period))
+            cells = overlay(moved, pads, step, states, outside, float(self.source_grid.period))
             out[part.slices(window)] = cells[part.slices(tile)]
         return out
 
@@ -261,11 +267,13 @@ class Regridded:
     def overlaps(self, window: Window) -> bool:
         """Whether any of the window lies on the source, judged from a lattice on each."""
         col, row = self._locate(*_samples(window))
-        if self.own.period:
-            col %= self.own.period
-        if ((col > 0) & (col < self.own.cols) & (row > 0) & (row < self.own.rows)).any():
+        if self.source_grid.period:
+            col %= self.source_grid.period
+        if (
+            (col > 0) & (col < self.source_grid.cols) & (row > 0) & (row < self.source_grid.rows)
+        ).any():
             return True
-        x, y = self.own.to_map(*_samples(self.own.whole))
+        x, y = self.source_grid.to_map(*_samples(self.source_grid.whole))
         if self._convert:
             x, y = self._convert.transform(x, y, direction="INVERSE")
         known = np.isfinite(x)

@@ -301,8 +301,8 @@ def on_the_command_line(options: type[Options]) -> list[Option]:
     """A command's argument, then the options of its mask, its own, and those of its files."""
     listed = [*(Criteria.declared() if issubclass(options, OnMask) else ()), *options.declared()]
     if options is not Info:
-        own = {option.name for option in listed}
+        names = {option.name for option in listed}
         files = SiteFiles.declared()
-        listed += [option for option in files if option.name not in own]
+        listed += [option for option in files if option.name not in names]
     listed.sort(key=lambda option: not option.is_argument)
     return [option for option in listed if option.kind != "python"]

@@ -67,10 +67,15 @@ class Options:
 
     @classmethod
     def declared(cls) -> list[Option]:
-        listed = [(own.metadata["option"], own) for own in fields(cls)]
+        listed = [(member.metadata["option"], member) for member in fields(cls)]
         return [
-            replace(it, name=it.name or own.name.rstrip("_"), keyword=own.name, default=own.default)
-            for it, own in listed
+            replace(
+                it,
+                name=it.name or member.name.rstrip("_"),
+                keyword=member.name,
+                default=member.default,
+            )
+            for it, member in listed
         ]
 
     def given(self) -> dict[str, object]:

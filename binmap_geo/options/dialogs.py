@@ -20,7 +20,7 @@ Parameter = dict[str, object]
 
 def _parameters(option: Option) -> Iterator[Parameter]:
     name = "INPUT" if option.is_argument else option.name.upper()
-    own: Parameter = {
+    parameter: Parameter = {
         "name": name,
         "flag": option.flag,
         "kind": "overwrite" if name == "OVERWRITE" else option.kind,
@@ -31,25 +31,34 @@ def _parameters(option: Option) -> Iterator[Parameter]:
         "required": option.required or name == "OUTPUT",
     }
     if option.kind == "raster":  # One of these two stands for the argument.
-        yield own | {"required": False, "help": "Or polygons, which need a cell size."}
+        yield parameter | {"required": False, "help": "Or polygons, which need a cell size."}
         text = "In place of the raster. The fields here add to its rules, or replace its options."
         file = {"name": "CRITERIA", "kind": "criteria", "label": "Or a criteria file", "help": text}
-        yield own | file | {"required": False}
+        yield parameter | file | {"required": False}
     elif not option.repeats:
-        yield own
+        yield parameter
     if option.keyword == "path":  # The mask's -o takes vector formats too.
         label = "Suitable land as polygons, or the zones' shares"
-        yield own | {"name": "POLYGONS", "kind": "vector_out", "label": label, "required": False}
+        yield parameter | {
+            "name": "POLYGONS",
+            "kind": "vector_out",
+            "label": label,
+            "required": False,
+        }
     for suffix in _REPEATS if option.repeats else ():
         number, rare = suffix.replace("_", " #"), option.advanced or bool(suffix)
-        first = own | {"name": name + suffix, "label": option.label + number, "advanced": rare}
+        first = parameter | {
+            "name": name + suffix,
+            "label": option.label + number,
+            "advanced": rare,
+        }
         ending, kind, label, text = _PARTNERS[option.kind]
         partner = {"name": name + suffix + ending, "label": label + number}
         yield from (first, first | partner | {"kind": kind, "help": text})
     for word in option.choices if option.kind == "polygons" else ():
         label = f"{option.label} the points' {_HULLS[str(word)]}"
         as_flag = {"name": f"{name}_{word}".upper(), "kind": "word", "choices": [word]}
-        yield own | as_flag | {"label": label, "help": "In place of polygons."}
+        yield parameter | as_flag | {"label": label, "help": "In place of polygons."}
 
 
 _HULLS = {"hull": "convex hull", "concave": "concave hull"}

@@ -161,6 +161,6 @@ class Command:
         layers = [words.pop(name, []) for name in ("POLYGONS", "OUTPUT")]
         if "POLYGONS" in self._values and layers[0]:  # The other run writes a raster.
             layers[0] += words.pop("LAYER")
-        rest = [word for own in words.values() for word in own]
-        outputs = [own for own in layers if own] or [[]]
-        return [[self._algorithm.name(), *rest, *own, "--", source] for own in outputs]
+        rest = [word for group in words.values() for word in group]
+        outputs = [files for files in layers if files] or [[]]
+        return [[self._algorithm.name(), *rest, *files, "--", source] for files in outputs]

@@ -74,7 +74,7 @@ def _download(
 
     def heard(line: str) -> None:
         lines.append(line)
-        fetched = sum(own.startswith("Collecting") for own in lines)
+        fetched = sum(line.startswith("Collecting") for line in lines)
         unpacking = line.startswith("Installing collected")
         if unpacking or line.startswith("Collecting"):
             report("Note", "Unpacking them" if unpacking else line.split(" (from")[0])

@@ -56,17 +56,19 @@ def _parts(text: str) -> list[str]:
 def is_layer_name(source: PathLike) -> bool:
     """Whether its suffixes rule out a raster."""
     _, *suffixes = _parts(os.fspath(source))
-    keys = {own.partition("=")[0].lower() for own in suffixes}
+    keys = {suffix.partition("=")[0].lower() for suffix in suffixes}
     return bool(keys & {*LAYER.suffixes} - {*RASTER.suffixes})
 
 
 def take_suffix(text: str, key: str) -> tuple[str, str | None]:
     """The name without one suffix, and that suffix's value."""
     file, *suffixes = _parts(text)
-    values = [own.partition("=")[2] for own in suffixes if own.lower().startswith(f"{key}=")]
+    values = [
+        suffix.partition("=")[2] for suffix in suffixes if suffix.lower().startswith(f"{key}=")
+    ]
     if len(values) > 1:
         raise OptionError(without_secrets(f"{text} gives |{key}= twice."))
-    rest = [own for own in suffixes if not own.lower().startswith(f"{key}=")]
+    rest = [suffix for suffix in suffixes if not suffix.lower().startswith(f"{key}=")]
     return "|".join([file, *rest]), next(iter(values), None)
 
 
@@ -86,7 +88,9 @@ def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str,
         if prefix not in found or not (
             prefix or (key in kind.suffixes and (value or key in _FLAGS))
         ):
-            known = ", ".join(f"|{own}" if own in _FLAGS else f"|{own}=…" for own in kind.suffixes)
+            known = ", ".join(
+                f"|{suffix}" if suffix in _FLAGS else f"|{suffix}=…" for suffix in kind.suffixes
+            )
             raise OptionError(without_secrets(f"{text}: |{suffix} is not understood. Use {known}."))
         found[prefix][key] = value
     return found
@@ -125,7 +129,7 @@ def parse_name(source: PathLike, kind: Kind) -> Name:
     given, *suffixes = _parts(text)
     found, (path, file) = _suffixes(text, suffixes, kind), _located(given)
     short = _short(given) if is_local(given) else given
-    suffixes = [own for own in suffixes if not own.lower().startswith("legend=")]
+    suffixes = [suffix for suffix in suffixes if not suffix.lower().startswith("legend=")]
     options, shown = found[""], without_secrets("|".join([short, *suffixes]))
     is_pattern = is_local(path) and not os.path.exists(path)
     if extension(path) == ".zip" and not is_pattern:

@@ -70,7 +70,7 @@ class _There(Generic[T]):
     def __init__(self, client: "Client", call: _Call, *needs: "_There[object]") -> None:
         key = f"binmap-{uuid.uuid4().hex}"
         self._client = client
-        self.future: Future = client.submit(call, *(own.future for own in needs), key=key)
+        self.future: Future = client.submit(call, *(need.future for need in needs), key=key)
 
     def get(self) -> T:
         from distributed import KilledWorker
@@ -134,7 +134,7 @@ class ClusterRunner(Runner):
         self, work: Callable[..., T], held: Iterable[Held[object]], *extras: Iterable[object]
     ) -> list[Held[T]]:
         calls = zip(cast(Iterable[_There[object]], held), *extras, strict=True)
-        return [_There(self._client, _Call(work, *rest), own) for own, *rest in calls]
+        return [_There(self._client, _Call(work, *rest), target) for target, *rest in calls]
 
 
 def _check_scheduler(client: "Client") -> None:

@@ -133,8 +133,8 @@ class Runner:
     ) -> Iterator[T]:
         """`work(states, strip, *extras)` for each strip in turn, with an item of each extra."""
         strips = self.strips[::-1] if upwards else self.strips
-        own = zip(strips, *extras, strict=True)
-        jobs = (([strip], partial(_on_one, work, tuple(rest))) for strip, *rest in own)
+        arguments = zip(strips, *extras, strict=True)
+        jobs = (([strip], partial(_on_one, work, tuple(rest))) for strip, *rest in arguments)
         return map(methodcaller("get"), self._pass(jobs, len(strips), label))
 
     def hold(
@@ -156,7 +156,7 @@ class Runner:
         self, work: Callable[..., T], held: Iterable[Held[object]], *extras: Iterable[object]
     ) -> list[Held[T]]:
         """`work(value, *extras)` for each held value, where that is."""
-        calls = zip((own.get() for own in held), *extras, strict=True)
+        calls = zip((result.get() for result in held), *extras, strict=True)
         return list(in_order(lambda call: Here(work(*call)), calls, self.threads))
 
     def counted(self) -> Tally:

@@ -31,12 +31,12 @@ class Blocks:
     def read(cls, runner: Runner, counter: type) -> "Blocks":
         whole = runner.recipe.window
         held = runner.hold(partial(_banded, counter=counter, whole=whole))
-        ends = [own.get() for own in runner.map(attrgetter("ends"), held)]
+        ends = [pair.get() for pair in runner.map(attrgetter("ends"), held)]
         return cls(runner.map(BandedMask.joined, held, *runs_around(ends, runner.blocks)), runner)
 
     def each(self, work: Callable[[BandedMask], R]) -> Iterator[R]:
         if self._runner is None:
-            return (work(own.get()) for own in self._held)
+            return (work(block_bands.get()) for block_bands in self._held)
         return (result.get() for result in self._runner.map(work, self._held))
 
     def band(self, block: int, k: int) -> Band:

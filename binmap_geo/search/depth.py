@@ -46,7 +46,9 @@ class Levels:
         self._runner, self._eight = runner, eight
         work = partial(_joined, whole=runner.recipe.window, eight=eight)
         self._blocks = runner.hold(work, "Labelling")
-        self.nesting = Nesting([own.get() for own in runner.map(Joined.seams, self._blocks)], eight)
+        self.nesting = Nesting(
+            [pair.get() for pair in runner.map(Joined.seams, self._blocks)], eight
+        )
 
     def raster(self) -> Raster:
         runner, dtype = self._runner, level_type(self.nesting.deepest)

@@ -51,13 +51,13 @@ def _zone_sums(
     sums, low, high = np.zeros(count), rings[:, 1::2].min(axis=1), rings[:, 1::2].max(axis=1)
     for states, strip in strips:
         for part in strip.strips():
-            own = (high > part.row) & (low < part.bottom)
-            if not own.any():
+            crossing = (high > part.row) & (low < part.bottom)
+            if not crossing.any():
                 continue
             totals = np.zeros((part.rows, part.cols + 1), np.int32)
             np.cumsum(suitable(states[part.slices(strip)]), axis=1, out=totals[:, 1:])
-            moved = rings[own] - (part.col, part.row, part.col, part.row)
-            add_sums(totals, row_areas[part.row :], moved, owners[own], sums)
+            moved = rings[crossing] - (part.col, part.row, part.col, part.row)
+            add_sums(totals, row_areas[part.row :], moved, owners[crossing], sums)
     return sums
 
 

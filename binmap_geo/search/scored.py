@@ -76,7 +76,7 @@ class _Strip(NamedTuple):
         if (row - self.window.row) * self.scores.strides[0] < _WORTH_FREEING:
             return self
         rest = self.window._replace(row=row, rows=self.window.bottom - row)
-        return _Strip(rest, *(own.copy() for own in self.rows_in(rest)))
+        return _Strip(rest, *(array.copy() for array in self.rows_in(rest)))
 
 
 class _TileRow(NamedTuple):
@@ -107,7 +107,9 @@ class _Tiles:
         return int(rows), int(cols)
 
     def at(self, window: Window) -> Iterator[Window]:
-        return (own for tile in window.tiles(*self.size) if (own := tile.clipped(self.window)).rows)
+        return (
+            part for tile in window.tiles(*self.size) if (part := tile.clipped(self.window)).rows
+        )
 
     def _ways(self, window: Window) -> Array:
         """(row, way, 3) for the window's rows."""
@@ -155,15 +157,15 @@ class _Tiles:
             if first.row < block.row:
                 continue
             needed = self.needed(row := first._replace(cols=block.cols))
-            held = [own for own in held if own.window.bottom > row.row]
+            held = [kept for kept in held if kept.window.bottom > row.row]
             if read_to < needed.bottom:
-                held = [own.without_rows_above(row.row) for own in held]
+                held = [kept.without_rows_above(row.row) for kept in held]
             while read_to < needed.bottom:
                 below = block._replace(row=read_to, rows=needed.bottom - read_to)
                 cells, strip = next(rest, None) or (more(below), below)
                 held.append(_Strip(strip, cells, self.ranking.scores.read(strip)))
                 read_to = strip.bottom
-            yield row, [own.rows_in(needed) for own in held if own.window.row < needed.bottom]
+            yield row, [kept.rows_in(needed) for kept in held if kept.window.row < needed.bottom]
         for _ in rest:  # Every strip is counted, also those in which no tile starts.
             pass
 
@@ -176,11 +178,11 @@ class _Tiles:
         for row, parts in self._rows_of_tiles(strips, block, more):
             peaks, reach = column_peaks(parts, sign), self._row_of(row).cols - 1
             for tile in self.at(row):
-                own = peaks[(left := tile.col - block.col) : left + tile.cols + reach]
-                bound = _rounded(float(own.max()))
+                tile_peaks = peaks[(left := tile.col - block.col) : left + tile.cols + reach]
+                bound = _rounded(float(tile_peaks.max()))
                 if bound <= leaders[0]:
                     found.append((-bound, Window(tile.row, tile.col, 0, 0), False, tile))
-                elif best := self.best(tile, *usable(parts, sign, left, len(own))):
+                elif best := self.best(tile, *usable(parts, sign, left, len(tile_peaks))):
                     found.append(best)
                     push = heapq.heappush if len(leaders) < self.top else heapq.heappushpop
                     push(leaders, -best[0])
@@ -205,7 +207,9 @@ class ScoredBlocks:
         if runner := tract.runner:
             read, work = partial(_read, runner.recipe), partial(_in_block, tiles, runner.recipe)
             self._queue = [
-                own for block in runner.hold(work, "Scoring", long=True) for own in block.get()
+                candidate
+                for block in runner.hold(work, "Scoring", long=True)
+                for candidate in block.get()
             ]
         else:
             read = Bitmap(tract.window, tract.strips()).read

@@ -30,4 +30,4 @@ def on_a_share(path: Path) -> bool:
         return path.anchor.startswith("\\\\") or kind == _WINDOWS_REMOTE_DRIVE
     real = Path(os.path.realpath(path))
     holding = [(len(folder), kind) for folder, kind in _mounts() if real.is_relative_to(folder)]
-    return bool(holding and _REMOTE.match(sorted(holding, key=lambda own: own[0])[-1][1]))
+    return bool(holding and _REMOTE.match(sorted(holding, key=lambda mount: mount[0])[-1][1]))

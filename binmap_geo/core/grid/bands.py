@@ -53,8 +53,8 @@ def runs_around(
     `over` and `under` are those of all the strips together.
     """
     heights = [strip.rows for strip in strips]
-    above = carry([own[1] for own in ends], heights, over)
-    below = carry([own[0] for own in reversed(ends)], heights[::-1], under)
+    above = carry([pair[1] for pair in ends], heights, over)
+    below = carry([pair[0] for pair in reversed(ends)], heights[::-1], under)
     return above[:-1], below[-2::-1]
 
 
@@ -95,13 +95,13 @@ def bands_of(cells: Array, strip: Window, whole: Window, counter: type) -> list[
     rows = min(BAND_ROWS, max(BAND_ROWS // 8, whole.rows // 32, _LEAST_CELLS // whole.cols))
     bands, bits = [], np.packbits(cells, axis=1)
     for part in strip.strips(rows):
-        own = bits[part.slices(strip)[0]]
-        (used,) = np.nonzero(own.max(axis=0))
+        band_bits = bits[part.slices(strip)[0]]
+        (used,) = np.nonzero(band_bits.max(axis=0))
         for stretch in np.split(used, np.flatnonzero(np.diff(used) > _GAP // 8) + 1):
             first, end = (int(stretch[0]), int(stretch[-1]) + 1) if len(stretch) else (0, 0)
             cols = min(8 * end, part.cols) - 8 * first
             window = part._replace(col=part.col + 8 * first, cols=cols)
-            bands.append(Band(own[:, first:end], window, counter))
+            bands.append(Band(band_bits[:, first:end], window, counter))
     return bands
 
 
@@ -131,9 +131,11 @@ class BandedMask:
         for _, beside in groupby(self.bands if down else self.bands[::-1], _top):
             before, runs = runs, np.zeros_like(runs)
             for band in beside:
-                cols, own = band.window.slices(self.window)[1], band.ends[int(down)]
+                cols, band_ends = band.window.slices(self.window)[1], band.ends[int(down)]
                 entering.append(before[cols].copy())
-                runs[cols] = np.where(own == band.window.rows, before[cols] + own, own)
+                runs[cols] = np.where(
+                    band_ends == band.window.rows, before[cols] + band_ends, band_ends
+                )
         return entering if down else entering[::-1], runs
 
     @property

@@ -106,8 +106,10 @@ class Joined:
 
         inner = [np.column_stack([self._anchors, self.steps, self.steps > 0])]
         for strip, components in zip(strips, self.components, strict=True):
-            own, (_, steps, counts) = components[strip.inner[:, 0]], strip.inner.T
-            inner.append(np.column_stack([self._anchors[own], self.steps[own] + steps, counts]))
+            owners, (_, steps, counts) = components[strip.inner[:, 0]], strip.inner.T
+            inner.append(
+                np.column_stack([self._anchors[owners], self.steps[owners] + steps, counts])
+            )
         self._seams = Seams((rows[0], rows[-1]), self._anchors[rim], _summed(np.concatenate(inner)))
 
     def seams(self) -> Seams:

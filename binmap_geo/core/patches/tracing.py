@@ -110,14 +110,14 @@ def trace(spans: Array, starts: Array) -> Polygons:
     shapes = np.zeros(len(starts), np.int64)
     ring = polygon = 0
     for shape in range(len(starts) - 1):
-        own = spans[starts[shape] : starts[shape + 1]]
-        pieces = _pieces(own)
-        after = _links(own, pieces)
+        shape_spans = spans[starts[shape] : starts[shape + 1]]
+        pieces = _pieces(shape_spans)
+        after = _links(shape_spans, pieces)
         # A piece's first run is on its shell, and every ring passes the left end of some run.
         for k in np.argsort(pieces, kind="mergesort"):
             if after[2 * k] >= 0:
                 polygon += pieces[k] == k
-                rings[ring + 1] = _walk(own, after, 2 * k, points, rings[ring])
+                rings[ring + 1] = _walk(shape_spans, after, 2 * k, points, rings[ring])
                 ring = polygons[polygon] = ring + 1
         shapes[shape + 1] = polygon
     return Polygons(points[: rings[ring]], rings[: ring + 1], polygons[: polygon + 1], shapes)

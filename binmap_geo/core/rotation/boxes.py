@@ -231,12 +231,12 @@ def screen(
     """The bound round each centre, or infinity if `floor` is beaten. It moves the segments."""
     start, box = 0, np.empty(5)
     for k in range(len(ends)):
-        own, bounds[k] = segments[start : ends[k]], 0.0
-        for i in range(len(own)):
+        seen, bounds[k] = segments[start : ends[k]], 0.0
+        for i in range(len(seen)):
             for j in range(4):
-                own[i, j] -= centres[k, j & 1]
-        if len(own):
-            area, bound = best_round_origin(own, angle, half, grain, pad, wanted, floor, box)
+                seen[i, j] -= centres[k, j & 1]
+        if len(seen):
+            area, bound = best_round_origin(seen, angle, half, grain, pad, wanted, floor, box)
             bounds[k] = np.inf if area > floor else bound
         start = ends[k]
 

@@ -52,9 +52,9 @@ def refresh(pyramid: Pyramid, top: int, bottom: int, left: int, right: int) -> N
     for i in range(top >> 3, (bottom + 7) >> 3):
         every[:], some[:] = 255, 0
         for row in range(8 * i, min(8 * i + 8, len(bits))):
-            own = bits[row, first:end]
-            for j in range(own.size):
-                every[j], some[j] = every[j] & own[j], some[j] | own[j]
+            row_bits = bits[row, first:end]
+            for j in range(row_bits.size):
+                every[j], some[j] = every[j] & row_bits[j], some[j] | row_bits[j]
         out = blocks[i * levels[0, 2] + first :]
         for j in range(every.size):
             out[j] = np.uint8(every[j] != 255) + np.uint8(some[j] == 0)

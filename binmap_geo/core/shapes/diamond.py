@@ -130,11 +130,11 @@ def diamond_in_strip(
     cells = [strip[part.row : part.bottom] for part in parts]
     around = [(above, below)]
     if len(parts) > 1:
-        ends = [strip_ends(own, above.dtype.type) for own in cells]
+        ends = [strip_ends(part_cells, above.dtype.type) for part_cells in cells]
         around = list(zip(*runs_around(ends, parts, above, below), strict=True))
     best = np.zeros(4)
-    for part, own, (up, down) in zip(parts, cells, around, strict=True):
-        _best_centre(_reaches(own, up, down), top + part.row, gauge, best)
+    for part, part_cells, (up, down) in zip(parts, cells, around, strict=True):
+        _best_centre(_reaches(part_cells, up, down), top + part.row, gauge, best)
     return diamond_at(*best.tolist())
 
 

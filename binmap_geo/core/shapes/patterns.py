@@ -84,10 +84,10 @@ Pattern = str | SquarePattern | DiamondPattern
 
 
 def check_pattern(pattern: Any, diamond: bool = False) -> None:
-    names, own = (PATTERNS[:1], DiamondPattern) if diamond else (PATTERNS, SquarePattern)
-    if not isinstance(pattern, own) and pattern not in names:
+    names, custom = (PATTERNS[:1], DiamondPattern) if diamond else (PATTERNS, SquarePattern)
+    if not isinstance(pattern, custom) and pattern not in names:
         raise OptionError(
-            f"Unknown pattern {pattern!r}. Use {', '.join(names)} or a {own.__name__}."
+            f"Unknown pattern {pattern!r}. Use {', '.join(names)} or a {custom.__name__}."
         )
 
 

@@ -32,11 +32,13 @@ def column_peaks(strips: list[tuple[Array, Array]], sign: float) -> Array:
 
 
 @kernel
-def _gather(cells: Array, values: Array, sign: float, left: int, free: Array, own: Array) -> None:
+def _gather(
+    cells: Array, values: Array, sign: float, left: int, free: Array, worths: Array
+) -> None:
     zero, largest = values.dtype.type(0), values.dtype.type(np.inf)
     factor = values.dtype.type(sign)
     for i in range(len(free)):
-        states, given, marks, row = cells[i, left:], values[i, left:], free[i], own[i]
+        states, given, marks, row = cells[i, left:], values[i, left:], free[i], worths[i]
         for j in range(row.size):
             value = given[j] * factor
             known = np.uint8(states[j] == 1) & np.uint8(abs(value) < largest)
@@ -52,12 +54,12 @@ def usable(
     cells that are clear.
     """
     shape, dtype = (sum(len(cells) for cells, _ in strips), cols), strips[0][1].dtype
-    free, own = np.empty(shape, np.uint8), np.empty(shape, dtype)
+    free, worths = np.empty(shape, np.uint8), np.empty(shape, dtype)
     top = 0
     for cells, values in strips:
         rows = slice(top, top := top + len(cells))
-        _gather(cells, values, sign, left, free[rows], own[rows])
-    return free, own, float(max(own.max(), -own.min()))
+        _gather(cells, values, sign, left, free[rows], worths[rows])
+    return free, worths, float(max(worths.max(), -worths.min()))
 
 
 @inlined

@@ -130,9 +130,9 @@ def _fill_block(
                 xs, ys = _four(x.at, k, step), _four(y.at, k, step)
                 for i in range(top, bottom):
                     for j in range(left, right):
-                        own = _faults(sums, i, i + 1, j, j + 1)
-                        if own > faults and _overlaps(xs, ys, pad, i, j):
-                            faults = own
+                        cell_faults = _faults(sums, i, i + 1, j, j + 1)
+                        if cell_faults > faults and _overlaps(xs, ys, pad, i, j):
+                            faults = cell_faults
             out[np.uintp(row), np.uintp(col)] = _state(faults)
 
 

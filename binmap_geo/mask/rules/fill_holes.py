@@ -56,7 +56,7 @@ class FillHoles(Rule):
 
 def build(given: Quantity, inputs: Inputs) -> list[Rule]:
     area, first = units.area(given, "--fill-holes", inputs.cells), inputs.first
-    if isinstance(first, Regridded) and (area.in_cells or first.own.ground):
-        return [FillHoles(area.said, first.of(Filled(first.source, first.own, area)))]
+    if isinstance(first, Regridded) and (area.in_cells or first.source_grid.ground):
+        return [FillHoles(area.said, first.of(Filled(first.source, first.source_grid, area)))]
     inputs.grid.metric_for(area)
     return [FillHoles(area.said, Filled(first, inputs.grid, area))]

@@ -75,7 +75,7 @@ class Comparer:
         self.not_numbers: set[str] = set()
         self.error: FilterError | None = None
         self._orders = (0, 1) if day_first is None else (0 if day_first else 1,)
-        self._sets = [self._keys(own) for own in choices]
+        self._sets = [self._keys(constants) for constants in choices]
 
     def _moments(self, text: str) -> list[datetime]:
         """One for each order of day and month that is still possible, or none."""

@@ -136,7 +136,7 @@ def choose_variable(path: str, shown: str, wanted: str | None) -> str:
             return str(name)
     if not variables or (wanted and path.lower().endswith(".gpkg")):
         raise NotARaster(f"{shown} holds no raster{' of that name' if wanted else ''}.")
-    likeliest = min(variables, key=lambda own: bool(_NOT_DATA.search(own)))
+    likeliest = min(variables, key=lambda variable: bool(_NOT_DATA.search(variable)))
     raise DataError(
         f"{shown} holds the variables {', '.join(variables)}. "
         f'Choose one: "{shown.split("|")[0]}|layername={likeliest}".'
@@ -145,7 +145,7 @@ def choose_variable(path: str, shown: str, wanted: str | None) -> str:
 
 def raster_files(listed: Iterable[str]) -> tuple[str, ...]:
     """GDAL lists a mosaic's sources, but not those of a mosaic among them."""
-    files = list(dict.fromkeys(os.path.abspath(own) for own in listed if is_local(own)))
+    files = list(dict.fromkeys(os.path.abspath(member) for member in listed if is_local(member)))
     for file in files:
         if file.lower().endswith(".vrt"):
             with suppress(NotARaster), open_dataset(file, file) as mosaic:

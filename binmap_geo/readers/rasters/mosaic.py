@@ -29,10 +29,10 @@ def _placements(tiles: Sequence[Field], transform: Affine) -> Array:
     """(tiles, 2, 2): each one's offset and step, along the columns and the rows of a grid."""
     placements, inverse = np.empty((len(tiles), 2, 2)), ~transform
     for placement, tile in zip(placements, tiles, strict=True):
-        own, size = inverse @ tile.grid.transform, np.array([tile.grid.cols, tile.grid.rows])
-        if abs(own.b) * tile.grid.rows + abs(own.d) * tile.grid.cols > _IN_STEP:
+        to_first, size = inverse @ tile.grid.transform, np.array([tile.grid.cols, tile.grid.rows])
+        if abs(to_first.b) * tile.grid.rows + abs(to_first.d) * tile.grid.cols > _IN_STEP:
             raise DataError(f"The tile {tile.name} is turned against the others. Warp it first.")
-        offset, step = np.array([own.c, own.f]), np.array([own.a, own.e])
+        offset, step = np.array([to_first.c, to_first.f]), np.array([to_first.a, to_first.e])
         placement[0] = np.where(abs(offset - offset.round()) < _IN_STEP, offset.round(), offset)
         placement[1] = np.where(abs(step - step.round()) * size < _IN_STEP, step.round(), step)
     return placements

@@ -43,17 +43,17 @@ def _layout(tile: FileBand) -> dict[str, object]:
 
 
 def _check_alike(tile: FileBand, first: FileBand, mosaic: str) -> None:
-    def refuse(what: str, own: object, others: object) -> DataError:
+    def refuse(what: str, value: object, others: object) -> DataError:
         return DataError(
-            f"The tile {tile.name} differs from {first.name} in its {what}: {own}, and not "
+            f"The tile {tile.name} differs from {first.name} in its {what}: {value}, and not "
             f"{others}. Convert it, or leave it out of {mosaic} with a narrower pattern."
         )
 
     if not same_crs(tile.grid.crs, first.grid.crs):
         raise refuse("CRS", crs_name(tile.grid.crs), crs_name(first.grid.crs))
-    for (what, own), others in zip(_layout(tile).items(), _layout(first).values(), strict=True):
-        if own != others:
-            raise refuse(what, own, others)
+    for (what, value), others in zip(_layout(tile).items(), _layout(first).values(), strict=True):
+        if value != others:
+            raise refuse(what, value, others)
     # In a wider type, a float32 0.1 would no longer pass <=0.1.
     types = tile.dtype, first.dtype
     if np.result_type(*types) == np.float64 and np.float32 in types:
@@ -69,9 +69,9 @@ def open_mosaic(name: Name, files: list[str], index: int | None, fallback: Fallb
     with gdal_settings(settings):
         for file in track(files, len(files), f"Opening {name.shown}"):
             path = f"/vsigzip/{file}" if file.lower().endswith(".gz") else file
-            own = name._replace(path=path, file=file, shown=os.path.relpath(file, root))
+            tile_name = name._replace(path=path, file=file, shown=os.path.relpath(file, root))
             try:
-                tiles.append(FileBand(own, tiles[0].index if tiles else index, fallback))
+                tiles.append(FileBand(tile_name, tiles[0].index if tiles else index, fallback))
             except NotARaster as error:
                 raise DataError(f"In {name.shown}, {error}") from error
             _check_alike(tiles[-1], tiles[0], name.shown)

@@ -46,7 +46,9 @@ def _tiles(dataset: DatasetReader, band: int, name: str) -> list[_Tile]:
     """Also those of the VRTs among them."""
     listed = _described(dataset).findall("VRTRasterBand")[band - 1 : band]
     tiles = []
-    for source in (child for own in listed for child in own if child.tag.endswith("Source")):
+    for source in (
+        child for band_element in listed for child in band_element if child.tag.endswith("Source")
+    ):
         file, start, end = (
             source.find("SourceFilename"),
             _box(source, "SrcRect"),

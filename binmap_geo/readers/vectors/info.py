@@ -65,5 +65,5 @@ def describe_layers(source: LayerLike, fallback: Fallback) -> dict[str, Json]:
         with opened(name) as path:
             titles = spatial_layers(path)
         each = [(f"{os.fspath(source)}|layername={title}", title) for title in titles] or each
-    layers: list[Json] = [_one_layer(own, title, fallback) for own, title in each]
+    layers: list[Json] = [_one_layer(named, title, fallback) for named, title in each]
     return {"name": name.shown if name else "the layer", "layers": layers}

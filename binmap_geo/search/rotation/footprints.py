@@ -99,9 +99,9 @@ def coarse_angles(patch: Patch, size: Size) -> list[float]:
 def _likely_angles(patch: Patch, size: Size) -> list[float]:
     """Along the grid, and along the box round the patch."""
     box = shapely.get_coordinates(shapely.oriented_envelope(shapely.multipoints(patch.hull)))
-    own = math.degrees(math.atan2(*(box[1] - box[0])[::-1]))
+    box_angle = math.degrees(math.atan2(*(box[1] - box[0])[::-1]))
     ragged = patch.large and patch.area < shapely.polygons(box).area / 2  # Its box says little.
-    starts = [patch.plane.grid.angle] + ([] if ragged else [own])
+    starts = [patch.plane.grid.angle] + ([] if ragged else [box_angle])
     return list(dict.fromkeys((start + offset) % 180 for start in starts for offset in (0, 90)))
 
 

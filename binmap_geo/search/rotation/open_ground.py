@@ -39,8 +39,8 @@ class Spot(NamedTuple):
         _, up, left, _, angle = self.box.tolist()
         u, v = share * (self.size[0] - width) - left, up - share * (self.size[1] - height)
         cos, sin = math.cos(angle), math.sin(angle)
-        own = np.array([(u, v), (u + width, v), (u + width, v - height), (u, v - height)])
-        return np.asarray(own @ np.array([[cos, sin], [-sin, cos]]) + self.centre)
+        offsets = np.array([(u, v), (u + width, v), (u + width, v - height), (u, v - height)])
+        return np.asarray(offsets @ np.array([[cos, sin], [-sin, cos]]) + self.centre)
 
 
 def _range(angle: float | None) -> tuple[float, float]:
@@ -165,8 +165,12 @@ class OpenGround:
         tasks = [seeds[k : k + _SEEDS_A_SCREEN] for k in range(0, len(seeds), _SEEDS_A_SCREEN)]
         rest = *_range(angle), grain, self._pad, wanted._replace(enough=floor), floor
 
-        def work(own: Array) -> Array:
-            screen(*self._in_sight(np.ascontiguousarray(own)), *rest, out := np.empty(len(own)))
+        def work(part_seeds: Array) -> Array:
+            screen(
+                *self._in_sight(np.ascontiguousarray(part_seeds)),
+                *rest,
+                out := np.empty(len(part_seeds)),
+            )
             return out
 
         found = in_order(work, tasks, self._threads) if tasks[1:] else map(work, tasks)

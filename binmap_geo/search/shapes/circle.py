@@ -72,7 +72,7 @@ class Circle(Shape):
                 return points.T, area
             steps = np.roll(points, -1, axis=1) - points
             between = (to_degrees(crs, *(points + share * steps)) for share in _ALONG_EDGES)
-            excess = max(geod.inv(*centre, *own)[2].max() for own in between) - radius
+            excess = max(geod.inv(*centre, *places)[2].max() for places in between) - radius
             if excess <= 0:
                 return points.T, area
             drawn -= 1.5 * excess + radius * 1e-6

@@ -41,5 +41,7 @@ class Diamond(Square):
         return self.on_map(np.repeat([*left, *right[::-1]], 2), np.append(edges, edges[::-1]))
 
     def columns(self, windows: Array, turned: Array) -> dict[str, Array]:
-        outlines = [self._stepped_outline(diamond_spans(Window(*own))).item() for own in windows]
+        outlines = [
+            self._stepped_outline(diamond_spans(Window(*block))).item() for block in windows
+        ]
         return super().columns(windows, turned) | {"geometry": np.array(outlines, object)}

@@ -33,7 +33,7 @@ class Points(Shape):
     def _ellipse(self, window: Window) -> Ellipse:
         """For points that count from the window's corner."""
         metric, t = self.grid.metric_for(self._spacing[0]), self.grid.transform
-        long, short = (self._recipe.scale.widened(own, window) for own in self._spacing)
+        long, short = (self._recipe.scale.widened(amount, window) for amount in self._spacing)
         cos, sin = math.cos(math.radians(self._angle)), math.sin(math.radians(self._angle))
         axes = np.array([[t.a, t.b], [t.d, t.e]]) / self.grid.steps
         to_unit = np.array([[cos / long, sin / long], [-sin / short, cos / short]]) @ axes
