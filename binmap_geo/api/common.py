@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 from binmap_geo import units
-from binmap_geo.errors import DataError, OptionError, warn
+from binmap_geo.errors import OptionError, warn
 from binmap_geo.geo.layer import Layer
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
@@ -22,9 +22,9 @@ from binmap_geo.readers.vectors.layers import files_behind
 from binmap_geo.results import MAX_FEATURES, Answer, Origin, Split, plain_options
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
-from binmap_geo.search.sites import site_frame, with_zones
+from binmap_geo.search.sites import site_frame, sites_in, with_zones
 from binmap_geo.search.summary import summarise
-from binmap_geo.search.tracts import Tract, Tracts, patch_tracts, read_zones, zone_tracts
+from binmap_geo.search.tracts import Tract, divided, read_zones
 from binmap_geo.writers.geotiff import check_raster
 
 if TYPE_CHECKING:
@@ -119,13 +119,6 @@ class Question:
             question.split = "patches"
         return question
 
-    def _tracts(self, whole: Tract) -> Tracts:
-        if self.zones:
-            return zone_tracts(self.zones, self.recipe, whole)
-        if self.split:
-            return patch_tracts(whole, self.recipe.grid, self.selection.min_area)
-        return Tracts(1, [(0, whole)])
-
     def answer(
         self,
         runner: Runner,
@@ -134,15 +127,9 @@ class Question:
         whole: Tract | None = None,
     ) -> Sites:
         """Pick sites in each tract of `whole`, which by default is the suitable cells."""
-        tracts, groups, count = self._tracts(whole or Tract.of(runner)), {}, 0
-        for k, tract in tracts.worth_searching:
-            if sites := pick(tract):
-                groups[k], count = sites, count + len(sites)
-            if count > MAX_FEATURES:
-                raise DataError(
-                    f"Over {MAX_FEATURES:,} sites fit, which is the limit. "
-                    "Ask for fewer with --top, or search less with --bounds."
-                )
+        by: Layer | Literal["patches"] | None = self.zones or ("patches" if self.split else None)
+        tracts = divided(whole or Tract.of(runner), self.recipe, by, self.selection.min_area)
+        groups = sites_in(tracts, pick)
         report, origin = summarise(runner), origin_of(self.given)
         if report.suitable_cells and not groups:
             cells = f"{report.suitable_cells:,} cells"

@@ -3,21 +3,17 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
-from binmap_geo.core.grid.cells import BARRED, NODATA, Window
-from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import WriteMask, ZoneShares
 from binmap_geo.options.criteria import Criteria
-from binmap_geo.results import Answer, Features, Json, Origin, Raster, records
+from binmap_geo.results import Answer, Features, Json, Origin, records
 from binmap_geo.runners.cluster import running
-from binmap_geo.runners.threads import Runner
 from binmap_geo.search.land import land_polygons, zone_table
+from binmap_geo.search.maps import mask_raster
 from binmap_geo.search.summary import summarise
 from binmap_geo.search.tracts import read_zones
 from binmap_geo.writers.files import check_file, output_path
@@ -49,16 +45,6 @@ def read_mask(given: Criteria) -> Mask:
     array([[ True, False, False]])
     """
     return Mask(build_recipe(given))
-
-
-def _as_written(states: Array, strip: Window) -> tuple[Window, Array]:
-    states *= states != BARRED
-    return strip, states
-
-
-def mask_raster(runner: Runner) -> Raster:
-    recipe, strips = runner.recipe, runner.each(_as_written, label="Reading")
-    return Raster("mask", recipe.grid, recipe.window, np.dtype("uint8"), NODATA, strips)
 
 
 def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:

@@ -7,8 +7,8 @@ from binmap_geo.api.common import Question, Sites, refuse_with
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import with_default_rule
+from binmap_geo.mask.field_scores import FieldScores
 from binmap_geo.mask.regrid import Regridded
-from binmap_geo.mask.scores import Scores
 from binmap_geo.options.commands import Perimeter
 from binmap_geo.readers.rasters.conditions import parse_weights
 from binmap_geo.runners.threads import Runner
@@ -50,7 +50,7 @@ def best_perimeter(given: Perimeter) -> Sites:
         raise OptionError(f"{most.said} is under two cells, the least that a ring needs.")
     weights = [] if given.weights is None else parse_weights(given.weights)
     scores, runner = (
-        Scores(recipe.fields[0], recipe.source, given.baseline or 0, weights),
+        FieldScores(recipe.fields[0], recipe.source, given.baseline or 0, weights),
         Runner(recipe, given.threads),
     )
     return question.answer(

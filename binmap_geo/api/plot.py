@@ -10,8 +10,6 @@ import shapely
 from pyproj import CRS
 
 from binmap_geo.api.depth import Depth
-from binmap_geo.api.empty import search_area
-from binmap_geo.api.scoring import scores_on
 from binmap_geo.core.lines.segments import window_around
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import BinmapError, BinmapWarning, OptionError
@@ -20,6 +18,7 @@ from binmap_geo.geo.crs import Fallback, parse_crs, same_crs
 from binmap_geo.geo.grid import Bounds
 from binmap_geo.geo.layer import single_parts
 from binmap_geo.mask.build import with_default_rule
+from binmap_geo.mask.field_scores import FieldScores, open_scores
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
@@ -27,6 +26,7 @@ from binmap_geo.mask.scores import Scores
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.vectors.points import read_points
 from binmap_geo.results import ORIGIN, Origin
+from binmap_geo.search.empty import search_area
 from binmap_geo.search.land import in_working_crs
 from binmap_geo.search.tracts import read_zones
 from binmap_geo.units import show_area, show_length
@@ -135,10 +135,10 @@ def _fitted(cells: Cells, sites: "GeoDataFrame") -> Bounds:
 def _scores(recipe: Recipe, origin: Origin) -> Scores | None:
     if origin.command == "perimeter" and "weights" not in origin.options:
         placed = recipe.source
-        return Scores(recipe.fields[0], placed) if isinstance(placed, Regridded) else None
+        return FieldScores(recipe.fields[0], placed) if isinstance(placed, Regridded) else None
     if isinstance(source := origin.options.get("score"), str):
         with suppress(BinmapError):  # Sites keep only its name, which may lead nowhere now.
-            return scores_on(recipe, source)
+            return open_scores(source, recipe)
     return None
 
 
@@ -174,8 +174,8 @@ def _on_cells(ground: Mask | Depth, sites: "GeoDataFrame") -> tuple[list[Panel],
         title, cells = _title(sites, recipe.name), backdrop.of_mask(recipe, windows, scores)
     panels = [Panel(title, _fitted(cells[0], sites), cells[0])]
     panels += [Panel(_caption(sites), box, cells[1]) for box, _ in close]
-    units = f" ({scores.field.units})" if scores and scores.field.units else ""
-    return panels, scores.field.name + units if scores else ""
+    units = f" ({scores.units})" if scores and scores.units else ""
+    return panels, scores.name + units if scores else ""
 
 
 def _on_points(source: LayerLike, sites: "GeoDataFrame") -> tuple[list[Panel], CRS | None]:

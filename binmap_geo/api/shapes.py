@@ -12,7 +12,7 @@ from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search import maps
 from binmap_geo.search.greedy import pick
-from binmap_geo.search.rotation.plane import quarter_turns
+from binmap_geo.search.rotation.direction import Direction
 from binmap_geo.search.rotation.rectangles import pick_rotated
 from binmap_geo.search.shapes.circle import Circle
 from binmap_geo.search.shapes.diamond import Diamond
@@ -118,17 +118,16 @@ def largest_rectangles(given: Rectangles) -> Sites:
     >>> largest_rectangles(mask, aspect="2..5")[["rows", "cols"]].values.tolist()
     [[1, 4]]
     """
-    question, direction = Question.of(given), units.angle(given.angle)
+    question = Question.of(given)
     recipe = question.recipe
-    turns = quarter_turns(direction, recipe)
-    shape = Rectangle(recipe, question.selection, units.aspect(given.aspect), turns)
-    cropped = cropping(given, question, turned=turns is None)
+    direction = Direction.of(units.angle(given.angle), recipe)
+    shape = Rectangle(recipe, question.selection, units.aspect(given.aspect), direction)
+    cropped = cropping(given, question, turned=direction.rotates)
     with running(recipe, given.threads, given.scheduler) as runner:
-        if turns is not None:
+        if not direction.rotates:
             return cropped(question.answer(runner, shape, partial(pick, shape)))
-        degrees = None if direction == "any" else float(direction or 0)
-        turned = partial(pick_rotated, shape, recipe, angle=degrees, threads=runner.threads)
-        return question.answer(runner, shape, turned)
+        rotated = partial(pick_rotated, shape, recipe, direction=direction, threads=runner.threads)
+        return question.answer(runner, shape, rotated)
 
 
 @public(Circles)

@@ -127,7 +127,7 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
         ], tally
 
     recipe.read_layers()
-    with small_cache([*recipe.fields, *([scores.field] if scores else [])]):
+    with small_cache([*recipe.fields, *(scores.fields if scores else [])]):
         strips, tallies = zip(*in_order(sample, recipe.strips(), thread_count(None)), strict=True)
     legend, panels = _legend(recipe, sum(tallies, Tally())), []
     for sampler, parts in zip(samplers, zip(*strips, strict=True), strict=True):

@@ -15,11 +15,10 @@ from binmap_geo.core.grid.spacing import spread
 from binmap_geo.core.grid.spans import block_spans, column_extents
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.shapes.fit import cover, place
-from binmap_geo.search.shapes.shape import MEASURES, Shape, Site
+from binmap_geo.search.shapes.shape import Site
+from binmap_geo.search.spacing import Gap
 
-
-class Placement(Shape):
-    fields: tuple[str, ...] = (*MEASURES, "angle_deg")
+_NO_LAP = 1 << 40  # More columns than any grid has.
 
 
 class Footprint(NamedTuple):
@@ -78,29 +77,23 @@ def _shadowed(
         yield from _shadowed(top + half, down[half:], ways, spacing, metric)
 
 
-class Spacing(NamedTuple):
-    distance: float
-    metric: Metric
-    period: float = 0.0
-
-
-def place_most(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: int) -> list[Site]:
+def place_most(banded: BandedMask, footprint: Footprint, gap: Gap, most: int) -> list[Site]:
     """Mixing both ways fills corners, but can break up rows that one way alone would fill."""
-    sites = place_all(banded, footprint, spacing, most)
+    sites = place_all(banded, footprint, gap, most)
     for turned in footprint.ways if len(footprint.ways) > 1 and len(sites) < most else ():
-        alone = place_all(banded, footprint._replace(ways=(turned,)), spacing, most)
+        alone = place_all(banded, footprint._replace(ways=(turned,)), gap, most)
         sites = max(sites, alone, key=len)
     return sites
 
 
-def place_all(banded: BandedMask, footprint: Footprint, spacing: Spacing, most: int) -> list[Site]:
-    lap = math.floor(spacing.period + 1e-6) or 1 << 40
+def place_all(banded: BandedMask, footprint: Footprint, gap: Gap, most: int) -> list[Site]:
+    lap = math.floor(gap.period + 1e-6) or _NO_LAP
     window = banded.window
     free_from = np.zeros(window.cols, np.int64)
     sites: list[Site] = []
     for start, stretch, ways in _stretches(banded, footprint):
         sizes = ways.tolist()
-        for top, down, shadows in _shadowed(start, stretch, ways, spacing.distance, spacing.metric):
+        for top, down, shadows in _shadowed(start, stretch, ways, gap.distance, gap.metric):
             out = np.empty((min(most - len(sites), down.size), 3), np.int64)
             for row, col, k in out[: place(down, top, ways, shadows, lap, free_from, out)].tolist():
                 rows, cols, turned = sizes[k]

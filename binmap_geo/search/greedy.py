@@ -1,29 +1,17 @@
-"""Picking the best site, taking it away, and picking again."""
+"""Picking shapes of whole cells, from bands of rows that each remember their best."""
 
 import heapq
-from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from binmap_geo.core.grid.bands import Band, BandedMask
-from binmap_geo.core.grid.cells import Found, Window
+from binmap_geo.core.grid.cells import Found
 from binmap_geo.core.grid.spans import any_within
 from binmap_geo.core.runtime.jit import Array
+from binmap_geo.search.picking import pick_from
 from binmap_geo.search.shapes.shape import Site, SolidShape
 from binmap_geo.search.tracts import Tract
-
-T = TypeVar("T")
-
-
-def pick_from(best: Callable[[], T | None], take: Callable[[T], None], top: int) -> list[T]:
-    picks: list[T] = []
-    while len(picks) < top and (found := best()):
-        picks.append(found)
-        if len(picks) < top:
-            take(found)
-    return picks
 
 
 def _in_band(shape: SolidShape, band: Band) -> Found | None:
@@ -59,7 +47,7 @@ class Remainder:
             value, window, key = self._queue[0]
             band, heard = self._bands.get(key, (None, 0))
             if heard == self._count:
-                return Found(-value, window)
+                return Found(-value, window) if self._shape.allows(window) else None
             band, news = band or self._blocks.band(*key), self._taken[heard : self._count]
             band.remove(news)
             self._bands[key] = band, self._count
@@ -69,9 +57,12 @@ class Remainder:
                     heapq.heappush(self._queue, (*found.order, key))
         return None
 
+    def take(self, pick: Found) -> None:
+        self.remove(self._shape.spans(pick.window))
+
     def remove(self, spans: Array) -> None:
-        """Take away a site's spans, and its spacing."""
-        spans = self._shape.with_spacing(spans)
+        """Take away the spans of any site, and its spacing."""
+        spans = self._shape.spacing.around(spans)
         end = self._count + len(spans)
         if end > len(self._taken):
             self._taken = np.resize(self._taken, (2 * end, 3))
@@ -79,18 +70,10 @@ class Remainder:
 
 
 def pick(shape: SolidShape, tract: Tract) -> list[Site]:
-    def site(found: Found | None, left: int = 0) -> Site | None:
-        window: Window | None = found and found.window.moved(0, left)
-        return shape.site(window) if window and shape.allows(window) else None
-
-    if shape.selection.top == 1 and not tract.remote:  # One pass, with nothing held.
-        top, left, _, cols = tract.window
-        best = site(shape.scan(tract.strips(), top, np.zeros(cols, shape.counter)), left)
-        return [best] if best else []
-    rest = Remainder(shape, tract)
-
-    def take(site: Site) -> None:
-        assert site.window is not None
-        rest.remove(shape.spans(site.window))
-
-    return pick_from(lambda: site(rest.best()), take, shape.selection.top)
+    if shape.selection.top > 1 or tract.remote:
+        picks = pick_from(Remainder(shape, tract), shape.selection.top)
+        return [shape.site(found.window) for found in picks]
+    top, left, _, cols = tract.window  # One pass, with nothing held.
+    found = shape.scan(tract.strips(), top, np.zeros(cols, shape.counter))
+    window = found and found.window.moved(0, left)
+    return [shape.site(window)] if window and shape.allows(window) else []

@@ -1,4 +1,4 @@
-"""Rasters of the largest side at every cell."""
+"""Rasters: the mask, a footprint's range, and the largest side at every cell."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from binmap_geo.core.grid.bands import runs_around, strip_ends
-from binmap_geo.core.grid.cells import NODATA, Window, counter_type
+from binmap_geo.core.grid.bitmap import Bitmap
+from binmap_geo.core.grid.cells import BARRED, NODATA, Window, counter_type
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.shapes.diamond import diamond_sides
 from binmap_geo.core.shapes.patterns import Pattern, side_tables
@@ -67,3 +68,25 @@ def diamond_map(runner: Runner) -> Raster:
     work = partial(_centres, dtype=_side_type(runner.recipe.window))
     sides = runner.each(work, above, below, label="Mapping")
     return _side_raster(runner, ((b, a) for a, b in zip(sides, runner.strips, strict=True)))
+
+
+def _marked(states: Array, strip: Window, covered: Array) -> tuple[Window, Array]:
+    return strip, np.where(states == NODATA, states, covered & states)
+
+
+def coverage_map(runner: Runner, covered: Bitmap) -> Raster:
+    runner = runner.for_rasters()
+    strips = runner.each(_marked, map(covered.read, runner.strips), label="Mapping")
+    return Raster(
+        "coverage", runner.recipe.grid, runner.recipe.window, np.dtype("uint8"), NODATA, strips
+    )
+
+
+def _as_written(states: Array, strip: Window) -> tuple[Window, Array]:
+    states *= states != BARRED
+    return strip, states
+
+
+def mask_raster(runner: Runner) -> Raster:
+    recipe, strips = runner.recipe, runner.each(_as_written, label="Reading")
+    return Raster("mask", recipe.grid, recipe.window, np.dtype("uint8"), NODATA, strips)

@@ -27,11 +27,12 @@ from binmap_geo.search.fit import Footprint
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.tracts import Tract
 
-_TILE = 256, 512
-_KEPT_TILES = 200
+_TILE = 256, 512  # Rows and columns. A tile's scores stay in the processor's cache.
+_KEPT_TILES = 200  # A few hundred MB at most, for footprints smaller than a tile.
 _WORTH_FREEING = 1 << 24  # Bytes.
 
-# Its worth negated, place, turn and tile. A bound has an empty place, at the tile's corner.
+# Its worth negated, its place, whether it is turned, and its tile.
+# A bound has an empty place, at the tile's corner.
 Candidate = tuple[float, Window, bool, Window]
 
 
@@ -198,10 +199,29 @@ def _in_block(tiles: _Tiles, recipe: Recipe, strips: Strips, block: Window) -> l
     return tiles.search(strips, block, partial(_read, recipe))
 
 
+@dataclass
+class _Contents:
+    """All that the blocks of a tile can reach. Picks are cleared from it when it is next used."""
+
+    cells: Array
+    worths: Array
+    largest: float
+    picks_cleared: int = 0
+
+
 class ScoredBlocks:
     """What is left of a tract, and the best block on it."""
 
-    def __init__(self, tract: Tract, footprint: Footprint, ranking: Ranking, top: int) -> None:
+    def __init__(
+        self,
+        tract: Tract,
+        footprint: Footprint,
+        ranking: Ranking,
+        top: int,
+        denied_by: Callable[[Window], Array],
+    ) -> None:
+        """`denied_by` gives the spans that a block denies to later ones."""
+        self._denied_by = denied_by
         self._tiles = tiles = _Tiles(tract.window, footprint, ranking, top)
         read: Callable[[Window], Array]
         if runner := tract.runner:
@@ -218,10 +238,10 @@ class ScoredBlocks:
         self._taken: dict[Window, list[Array]] = {}  # What picks took from each tile's blocks.
 
         @lru_cache(_KEPT_TILES)
-        def contents(tile: Window) -> tuple[Array, Array, float, list[int]]:
+        def contents(tile: Window) -> _Contents:
             needed = tiles.needed(tile)
             strip = read(needed), ranking.scores.read(needed)
-            return *usable([strip], ranking.sign, 0, needed.cols), [0]
+            return _Contents(*usable([strip], ranking.sign, 0, needed.cols))
 
         self._contents = contents
 
@@ -234,13 +254,17 @@ class ScoredBlocks:
                     window, values={"score": self._tiles.ranking.score(-worth)}, turned=turned
                 )
             heapq.heappop(self._queue)
-            cells, values, largest, heard = self._contents(tile)
-            for spans in taken[heard[0] :]:
-                fill_spans(cells, spans, tile.row, tile.col, 0)
-            heard[0] = len(taken)
-            if found := self._tiles.best(tile, cells, values, largest):
+            held = self._contents(tile)
+            for spans in taken[held.picks_cleared :]:
+                fill_spans(held.cells, spans, tile.row, tile.col, 0)
+            held.picks_cleared = len(taken)
+            if found := self._tiles.best(tile, held.cells, held.worths, held.largest):
                 heapq.heappush(self._queue, found)
         return None
+
+    def take(self, pick: Site) -> None:
+        assert pick.window is not None
+        self.remove(self._denied_by(pick.window))
 
     def remove(self, spans: Array) -> None:
         box = bounding_window(spans)

@@ -1,13 +1,16 @@
-"""Sites as a GeoDataFrame."""
+"""The sites of every tract, as a GeoDataFrame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
 from binmap_geo.core.runtime.jit import Array
+from binmap_geo.errors import DataError
+from binmap_geo.results import MAX_FEATURES
 from binmap_geo.search.shapes.shape import Shape, Site
+from binmap_geo.search.tracts import Tract, Tracts
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -15,6 +18,20 @@ if TYPE_CHECKING:
 
 _WHOLE_NUMBERS = ("rank", "row", "col", "rows", "cols", "side_cells")
 _OBJECTS = ("colour", "geometry")
+
+
+def sites_in(tracts: Tracts, pick: Callable[[Tract], list[Site]]) -> dict[int, list[Site]]:
+    """By the index of each tract that has any."""
+    groups, count = {}, 0
+    for k, tract in tracts.worth_searching:
+        if sites := pick(tract):
+            groups[k], count = sites, count + len(sites)
+        if count > MAX_FEATURES:
+            raise DataError(
+                f"Over {MAX_FEATURES:,} sites fit, which is the limit. "
+                "Ask for fewer with --top, or search less with --bounds."
+            )
+    return groups
 
 
 def _blank(name: str, count: int) -> Array:

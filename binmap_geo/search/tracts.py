@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -144,3 +144,14 @@ def patch_tracts(whole: Tract, grid: Grid, min_area: Amount | None) -> Tracts:
         chosen = chosen[areas >= min_area.value * (1 - 1e-6)]
     tracts = map(tract_of, track(patches.select(chosen).each(), len(chosen), "Patches"))
     return Tracts(len(patches), zip(chosen.tolist(), tracts, strict=True))
+
+
+def divided(
+    whole: Tract, recipe: Recipe, by: Layer | Literal["patches"] | None, min_area: Amount | None
+) -> Tracts:
+    """By zones, by patches, or not at all."""
+    if by is None:
+        return Tracts(1, [(0, whole)])
+    if isinstance(by, Layer):
+        return zone_tracts(by, recipe, whole)
+    return patch_tracts(whole, recipe.grid, min_area)

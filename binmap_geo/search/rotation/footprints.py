@@ -3,34 +3,67 @@
 import math
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from binmap_geo.core.grid.bands import BandedMask
 from binmap_geo.core.grid.bitmap import Bitmap
-from binmap_geo.core.grid.cells import counter_type
+from binmap_geo.core.grid.cells import Window, counter_type
 from binmap_geo.core.grid.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.grid.runs import suitable_spans
+from binmap_geo.core.grid.spans import block_spans
 from binmap_geo.core.lines.segments import mark_enclosed, window_around
 from binmap_geo.core.rotation.boxes import Wanted
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
 from binmap_geo.results import MAX_FEATURES
-from binmap_geo.search.fit import Footprint, Spacing, coverage, place_all
+from binmap_geo.search.fit import Footprint, coverage, place_all
+from binmap_geo.search.rotation.direction import ANY_ANGLE, Direction
 from binmap_geo.search.rotation.lattice import Lattice
 from binmap_geo.search.rotation.open_ground import OpenGround, Spot
 from binmap_geo.search.rotation.plane import Patch, Plane, patches_on_plane
+from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Site
+from binmap_geo.search.spacing import Gap, Spacing
 from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
 Size = tuple[float, float]
 _GRAIN = 0.125  # Cells. Well under the spare room that is promised, so tighter fits are found too.
 _SWEPT_CELLS = 1 << 18  # On a tract up to this size, rows of placements are tried at many angles.
-_BATCH = 1024
+_WIDEST_STEP = 10  # Degrees between the angles that are tried.
+_BATCH = 1024  # Seeds that are screened at once.
 _NONE = np.empty((0, 4, 2))
+
+
+class Fitting(NamedTuple):
+    """What is asked of footprints."""
+
+    recipe: Recipe
+    sides: tuple[Amount, Amount]  # Width and height.
+    direction: Direction
+    spacing: Spacing
+    most: int
+    threads: int
+
+    @property
+    def footprint(self) -> Footprint:
+        """Along the grid."""
+        width, height = self.sides
+        metric = self.recipe.grid.metric_for(width)
+        return Footprint(width.value, height.value, metric, self.direction.ways)
+
+    def size_on(self, plane: Plane) -> Size:
+        return plane.length(self.sides[0]), plane.length(self.sides[1])
+
+    def scored_blocks(self, tract: Tract, ranking: Ranking) -> ScoredBlocks:
+        def denied_by(block: Window) -> Array:
+            return self.spacing.around(block_spans(block))
+
+        return ScoredBlocks(tract, self.footprint, ranking, self.most, denied_by)
 
 
 def room_and_steps(patch: Patch, size: Size) -> tuple[Size, Size]:
@@ -71,9 +104,9 @@ class _Trial:
         if self.banded is None:
             return _NONE
         sites = place_all(
-            self.banded, self.footprint, Spacing(self.spacing, self.footprint.metric), most
+            self.banded, self.footprint, Gap(self.spacing, self.footprint.metric), most
         )
-        corners = self.lattice.corners([site.window for site in sites])
+        corners = self.lattice.corners([site.window for site in sites if site.window])
         return trimmed_to(self._size, self.footprint[:2], corners)
 
     def cover(self, covered: Bitmap) -> None:
@@ -89,7 +122,7 @@ class _Trial:
 
 def coarse_angles(patch: Patch, size: Size) -> list[float]:
     """Angles so close that half the footprint's breadth would fit at the nearest."""
-    count = math.ceil(90 / min(10, math.degrees(min(size) / max(size))))
+    count = math.ceil(90 / min(_WIDEST_STEP, math.degrees(min(size) / max(size))))
     count = min(count, math.ceil(max(size) / patch.step * math.pi / 2))
     start, total = patch.plane.grid.angle, count * (1 if size[0] == size[1] else 2)
     order = sorted(range(total), key=lambda k: k % count > 0)  # Along the grid first.
@@ -142,11 +175,11 @@ def gaps(
     seeds = ground.seeds(area, [(long + ground.cell / 2, short + ground.cell / 2)], 0.0)
     seeds, floor = seeds[np.lexsort(seeds.T[1:]), 1:], area * (1 - 2 * TOLERANCE)
     hopeful = (
-        part[ground.bounds(part, None, grain, wanted, floor) > floor].tolist()
+        part[ground.bounds(part, ANY_ANGLE, grain, wanted, floor) > floor].tolist()
         for part in np.array_split(seeds, len(seeds) // _BATCH + 1)
     )
     for x, y in chain.from_iterable(hopeful):
-        while spot := ground.best_at(x, y, None, grain, wanted, floor)[0]:
+        while spot := ground.best_at(x, y, ANY_ANGLE, grain, wanted, floor)[0]:
             if ground.plane.error:
                 spot = ground.settled(spot, False, grain, wanted._replace(enough=math.inf))
             if not spot or spot.area < floor:
@@ -164,41 +197,32 @@ def _cover(covered: Bitmap, rings: Array) -> None:
         covered.write(part, seen)
 
 
-def fit_rotated(
-    tract: Tract,
-    recipe: Recipe,
-    footprint: tuple[Amount, Amount],
-    angle: float | None,
-    gap: Amount | None,
-    most: int,
-    covered: Bitmap | None,
-    threads: int,
-) -> list[Site]:
-    """Rows of placements patch by patch, from the largest. With no angle, the gaps are filled too.
+def fit_rotated(tract: Tract, fitting: Fitting, covered: Bitmap | None) -> list[Site]:
+    """Rows of placements patch by patch, from the largest. At any angle, gaps are filled too.
 
     With `covered`, it also marks their range, which must not depend on how many are wanted.
     """
-    flat = patches_on_plane(tract, recipe)
+    flat = patches_on_plane(tract, fitting.recipe)
     if flat is None:
         return []
-    plane, patches = flat
-    size, spacing = (plane.length(footprint[0]), plane.length(footprint[1])), plane.spacing(gap)
+    (plane, patches), direction, most = flat, fitting.direction, fitting.most
+    size, spacing = fitting.size_on(plane), plane.gap(fitting.spacing)
     taken, angles, limit = _NONE, list[float](), MAX_FEATURES + 1 if covered else most
     for patch in patches:
         if patch.area < size[0] * size[1] * (1 - TOLERANCE) or len(taken) == limit:
             break
-        tries = [angle] if angle is not None else _likely_angles(patch, size)
-        if angle is None and tract.window.rows * tract.window.cols <= _SWEPT_CELLS:
+        tries = _likely_angles(patch, size) if direction.is_free else [direction.degrees]
+        if direction.is_free and tract.window.rows * tract.window.cols <= _SWEPT_CELLS:
             tries = list(dict.fromkeys(tries + coarse_angles(patch, size)))
         others = patch.among(taken, spacing) if spacing else _NONE
         placed, used = _fill_patch(patch, size, tries, others, spacing, limit - len(taken))
         taken, angles = np.concatenate([taken, placed]), angles + used
         if covered:
-            for at in {*tries, *(coarse_angles(patch, size) if angle is None else [])}:
+            for at in {*tries, *(coarse_angles(patch, size) if direction.is_free else [])}:
                 _Trial(patch, at, size, _NONE, 0).cover(covered)
     more = []
-    if angle is None and len(taken) < limit:
-        found = gaps(tract, plane, size, taken, spacing, threads)
+    if direction.is_free and len(taken) < limit:
+        found = gaps(tract, plane, size, taken, spacing, fitting.threads)
         for spot, corners, at in islice(found, limit - len(taken)):
             more.append(corners[None])
             angles.append(at)

@@ -5,8 +5,7 @@ on it is inside the mask.
 """
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,6 +21,8 @@ from binmap_geo.core.lines.segments import (
 from binmap_geo.core.runtime.jit import Array, kernel
 from binmap_geo.search.rotation.plane import Patch, inwards, sides_of
 
+_PAD = 1e-4  # Of a cell: a hundred times the rounding error of coordinates in the millions.
+
 
 class Lattice:
     """Cells of `steps` over a patch, with rows that run along `angle`."""
@@ -33,7 +34,7 @@ class Lattice:
         plane = patch.plane
         along_grid = not plane.error and (angle - plane.grid.angle) % 90 == 0
         # Clear of the boundary by a hair, so that rounding cannot push a corner over it.
-        self._pad = 0.0 if along_grid else 2 * plane.error / min(steps) + 1e-4
+        self._pad = 0.0 if along_grid else 2 * plane.error / min(steps) + _PAD
         hull = patch.hull @ self._axes
         self._origin = hull.min(axis=0) + 1.5 * self._pad * np.array(steps)
         cols, rows = np.maximum((hull.max(axis=0) - self._origin) / steps + ON_EDGE, 1).astype(int)
@@ -68,7 +69,7 @@ class Lattice:
                 cells &= ~used
             yield cells
 
-    def corners(self, windows: Any) -> Array:
+    def corners(self, windows: Window | Sequence[Window] | Array) -> Array:
         """(site, corner, 2) points on the plane, from rows of (row, col, rows, cols)."""
         row, col, rows, cols = np.reshape(windows, (-1, 4)).T
         u, v = [col, col + cols, col + cols, col], [row, row, row + rows, row + rows]
@@ -80,6 +81,7 @@ class Lattice:
 
 @kernel
 def _turned(segments: Array, matrix: Array, origin: Array) -> Array:
+    """(n, 4) segments through a (2, 2) `matrix`, and then less the (2,) `origin`."""
     out = np.empty_like(segments)
     for k in range(len(segments)):
         for end in (0, 2):

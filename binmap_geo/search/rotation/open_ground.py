@@ -16,11 +16,17 @@ from binmap_geo.core.rotation.sight import edges_in_sight, open_points
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.runtime.pool import in_order
 from binmap_geo.geo.outlines import shortened
+from binmap_geo.search.rotation.direction import Direction
 from binmap_geo.search.rotation.plane import Plane, sides_of
 
 _SEEDS_A_TASK, _SEEDS_A_SCREEN = 20_000, 128
 _FINER = 6  # A last look has a grain so many times finer, which with the slack makes one grain.
 _ROOM = 3  # Grains by which a last look may move each side.
+_PAD = 1e-5  # Of a cell: ten times the rounding error of coordinates in the millions.
+_SHORTENED = 0.97  # A plane on the globe shortens lengths by under 2%; see `MAX_RADIUS`.
+_FIRST_SEED = 0.4937  # Of a step. No simple fraction, so that seeds keep off the edges of cells.
+_PIECE = 8  # Cells. An edge this short that meets a shape starts within one cell more of it.
+_ARC_SLACK = 1 / 50  # Of a cell: by how much chords may widen the spacing round a corner.
 
 
 class Spot(NamedTuple):
@@ -41,11 +47,6 @@ class Spot(NamedTuple):
         cos, sin = math.cos(angle), math.sin(angle)
         offsets = np.array([(u, v), (u + width, v), (u + width, v - height), (u, v - height)])
         return np.asarray(offsets @ np.array([[cos, sin], [-sin, cos]]) + self.centre)
-
-
-def _range(angle: float | None) -> tuple[float, float]:
-    """Its middle and half its width, in radians."""
-    return (math.pi / 4, math.pi / 4) if angle is None else (math.radians(angle), 0.0)
 
 
 def _outlines(shapes: Array) -> Array:
@@ -89,9 +90,9 @@ class OpenGround:
         self.plane, self._threads, self.cell = plane, threads, min(plane.cell)
         self._bitmap, self._spacing, self._taken = bitmap, spacing, _Taken()
         self._corner = np.array([bitmap.window.col, bitmap.window.row])
-        self._pad = 4 * plane.error + 1e-5 * self.cell  # So that rounding crosses no edge.
+        self._pad = 4 * plane.error + _PAD * self.cell  # So that rounding crosses no edge.
         metric, rows = plane.recipe.metric, slice(extent.row, extent.bottom + 1)
-        self._skew = metric.skew * (0.97 if plane.error else 1)
+        self._skew = metric.skew * (_SHORTENED if plane.error else 1)
         self._largest = float(metric.widths[rows].max()), float(np.diff(metric.ys[rows]).max())
         self.across = (
             math.hypot(*np.multiply(self._largest, (extent.cols, extent.rows))) / self._skew
@@ -109,9 +110,8 @@ class OpenGround:
         disc = breadth / math.sqrt(2 * (2 - self._skew**2))
         for steps in [(apart, close), (close, apart)] if apart > close else [(disc, disc)]:
             across, down = np.divide(steps, self._largest)
-            # An odd start keeps the points off the edges of cells.
-            xs = np.arange(left + min(across, cols) * 0.4937, left + cols - 1e-6, across)
-            ys = np.arange(top + min(down, rows) * 0.4937, top + rows - 1e-6, down)
+            xs = np.arange(left + min(across, cols) * _FIRST_SEED, left + cols - 1e-6, across)
+            ys = np.arange(top + min(down, rows) * _FIRST_SEED, top + rows - 1e-6, down)
             step = max(_SEEDS_A_TASK // len(xs), 1)
             yield from ((xs, ys[k : k + step]) for k in range(0, len(ys), step))
 
@@ -159,11 +159,11 @@ class OpenGround:
         return points[: -len(seeds)].reshape(-1, 4), ends, points[-len(seeds) :]
 
     def bounds(
-        self, seeds: Array, angle: float | None, grain: float, wanted: Wanted, floor: float
+        self, seeds: Array, direction: Direction, grain: float, wanted: Wanted, floor: float
     ) -> Array:
         """For many (x, y) seeds, as if no site were taken. Infinity if one beats `floor`."""
         tasks = [seeds[k : k + _SEEDS_A_SCREEN] for k in range(0, len(seeds), _SEEDS_A_SCREEN)]
-        rest = *_range(angle), grain, self._pad, wanted._replace(enough=floor), floor
+        rest = *direction.radians, grain, self._pad, wanted._replace(enough=floor), floor
 
         def work(part_seeds: Array) -> Array:
             screen(
@@ -177,13 +177,13 @@ class OpenGround:
         return np.concatenate([np.empty(0), *found])
 
     def best_at(
-        self, x: float, y: float, angle: float | None, grain: float, wanted: Wanted, floor: float
+        self, x: float, y: float, direction: Direction, grain: float, wanted: Wanted, floor: float
     ) -> tuple[Spot | None, float]:
         """The best round a seed if it beats `floor`, and a bound for any later search there."""
         edges, _, (centre,) = self._in_sight(np.array([(x, y)]))
         if not len(edges):
             return None, 0.0
-        return self._search(edges, centre, _range(angle), grain, wanted, floor)
+        return self._search(edges, centre, direction.radians, grain, wanted, floor)
 
     def settled(self, spot: Spot, turning: bool, grain: float, wanted: Wanted) -> Spot | None:
         """A finer look. It takes every edge near the spot, since lines of sight bend on a globe."""
@@ -193,9 +193,11 @@ class OpenGround:
         window = window.clipped(self._bitmap.window)
         edges = boundary(map(self._bitmap.read, window.strips()), window)
         lengths = np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
-        edges = shortened(edges, np.maximum(lengths / 8, self.plane.pieces(edges)))
+        edges = shortened(edges, np.maximum(lengths / _PIECE, self.plane.pieces(edges)))
         edges = self.plane.from_cells(edges.reshape(-1, 2)).reshape(-1, 4)
-        near = shapely.buffer(shapely.polygons(fence), 9 * max(self._largest), quad_segs=2)
+        near = shapely.buffer(
+            shapely.polygons(fence), (_PIECE + 1) * max(self._largest), quad_segs=2
+        )
         edges = np.vstack(
             [edges[shapely.contains_xy(near, *edges[:, :2].T)], sides_of(fence[None])]
         )
@@ -206,7 +208,7 @@ class OpenGround:
         """Keep later sites off these (site, corner, 2) rectangles, and their spacing."""
         shapes = shapely.polygons(corners)
         if self._spacing:  # Wider by as much as the chords of its corners cut off.
-            radius = self._spacing + self.cell / 50
+            radius = self._spacing + self.cell * _ARC_SLACK
             chords = math.ceil(math.pi / 4 / math.acos(self._spacing / radius)) + 1
             shapes = shapely.buffer(shapes, radius, quad_segs=chords)
         self._taken.add(shapes)

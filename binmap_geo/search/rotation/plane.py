@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import Transformer
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import OrthographicConversion
 
 from binmap_geo.core.grid.cells import Window
-from binmap_geo.core.grid.metric import TOLERANCE
 from binmap_geo.core.grid.runs import suitable_spans
 from binmap_geo.core.grid.spans import bounding_window
 from binmap_geo.core.lines.segments import (
@@ -25,15 +24,20 @@ from binmap_geo.geo.grid import to_degrees, transformer, unit_size
 from binmap_geo.geo.outlines import shortened
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.shapes.shape import Site, rectangle_site
+from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract, find_patches, tract_of
 from binmap_geo.units import Amount
 
-_EARTH = 6.35e6
+_EARTH = 6.35e6  # Metres: about its least radius of curvature.
+_ERROR = 1 / 100  # Of a cell: how far a straight line may bend between the grid and the plane.
+_MOST_LATITUDE = 89  # Nearer to a pole, rows bend too sharply for that.
+_SMALL_CELLS, _LARGE_CELLS = 1 << 12, 1 << 18  # In the box round a patch.
 MAX_RADIUS = 1.25e6  # Metres. Out to here, the plane shortens lengths by under 2%.
 
 
 @kernel
 def _mapped(points: Array, origin: Array, axes: Array) -> Array:
+    """(n, 2) points, less the (2,) `origin`, through the (2, 2) matrix `axes`."""
     out = np.empty_like(points)
     for k in range(len(points)):
         col, row = points[k, 0] - origin[0], points[k, 1] - origin[1]
@@ -53,7 +57,7 @@ class Plane:
         middle = window.row + window.rows // 2
         self.cell = metric.row_widths[middle], metric.ys[middle + 1] - metric.ys[middle]
         self._origin = np.array([window.col, window.row])
-        self._convert: Any = None
+        self._convert: Transformer | None = None
         self.error, self.straight = 0.0, math.inf  # Lines this long bend by at most that.
         if recipe.cells or grid.crs is None:
             self._axes = np.array([[t.a, t.b], [t.d, t.e]]) / grid.steps
@@ -71,14 +75,14 @@ class Plane:
         metric = self.recipe.metric
         width = window.cols * metric.widths[window.row : window.bottom + 1].max()
         across = math.hypot(width, metric.ys[window.bottom] - metric.ys[window.row])
-        if across > 2 * MAX_RADIUS or abs(lat).max() > 89:
+        if across > 2 * MAX_RADIUS or abs(lat).max() > _MOST_LATITUDE:
             raise DataError(
                 f"--angle needs flat ground, and this area is {across / 1000:,.0f} km across or at "
                 "a pole. Narrow it with --bounds, or choose a projection with --crs."
             )
         view = OrthographicConversion(float(lat[0]), float(lon[0]))
         self._convert = transformer(crs, ProjectedCRS(view, geodetic_crs=crs.geodetic_crs))
-        self.error = min(self.cell) / 100
+        self.error = min(self.cell) * _ERROR
         self.straight = math.sqrt(self.error * _EARTH / (1 + np.tan(np.radians(abs(lat).max()))))
 
     def from_cells(self, points: Array, corner: Array | int = 0) -> Array:
@@ -90,7 +94,9 @@ class Plane:
     def to_cells(self, points: Array) -> Array:
         if self._convert is None:
             return np.asarray(points @ np.linalg.inv(self._axes).T + self._origin)
-        col, row = self.grid.to_cells(*self._convert.transform(*points.T, direction="INVERSE"))
+        col, row = self.grid.to_cells(
+            *self._convert.transform(points[:, 0], points[:, 1], direction="INVERSE")
+        )
         if period := self.grid.period:
             col -= np.round((col - self.window.col - self.window.cols / 2) / period) * period
         return np.column_stack([col, row])
@@ -104,10 +110,9 @@ class Plane:
         """An option in the plane's unit."""
         return self.recipe.measure(amount, int(self._origin[1]), power)
 
-    def spacing(self, amount: Amount | None) -> float:
+    def gap(self, spacing: Spacing) -> float:
         """Edges bend a little on their way to a curved map, and must not cross even so."""
-        widened = amount and amount._replace(value=self.recipe.scale.widened(amount, self.window))
-        return self.length(widened) + 2 * self.error
+        return self.length(spacing.on_map(self.window)) + 2 * self.error
 
     def on_grid(self, corners: Array) -> Array:
         """The sides of (site, corner, 2) rectangles, as segments in columns and rows."""
@@ -168,12 +173,12 @@ class Patch:
         self.window = self._tract.window
         self.cells = self._tract.window.rows * self._tract.window.cols
         # A finer lattice comes nearer to the boundary, and small patches can afford one.
-        self.step = min(plane.cell) / (4 if self.cells <= 1 << 12 else 1 if self.large else 2)
+        self.step = min(plane.cell) / (4 if self.cells <= _SMALL_CELLS else 1 if self.large else 2)
 
     @property
     def large(self) -> bool:
         """Whether its search is worth threads and a progress bar."""
-        return self.cells > 1 << 18
+        return self.cells > _LARGE_CELLS
 
     @cached_property
     def edges(self) -> Array:
@@ -207,19 +212,11 @@ def patches_on_plane(tract: Tract, recipe: Recipe) -> tuple[Plane, Iterator[Patc
 
 
 def sides_of(corners: Array) -> Array:
+    """(site, corner, 2) rectangles as (4 × sites, 4) segments."""
     return np.dstack([corners, np.roll(corners, -1, axis=1)]).reshape(-1, 4)
 
 
 def inwards(corners: Array) -> Array:
+    """For each corner, the move that takes it one unit inside both of its sides."""
     sides = (np.roll(corners, shift, axis=1) - corners for shift in (1, -1))
     return np.asarray(sum(side / np.linalg.norm(side, axis=2, keepdims=True) for side in sides))
-
-
-def quarter_turns(angle: float | str | None, recipe: Recipe) -> int | None:
-    """0 or 1 if the angle lies along the rows or the columns, where whole cells are exact."""
-    if angle is None:
-        return 0
-    if isinstance(angle, str) or recipe.metric.skew < 1:
-        return None
-    turns = (angle - recipe.grid.angle) / 90
-    return round(turns) % 2 if abs(turns - round(turns)) < TOLERANCE else None

@@ -13,18 +13,29 @@ import numpy as np
 
 from binmap_geo.core.grid.bitmap import Bitmap
 from binmap_geo.core.grid.metric import TOLERANCE
+from binmap_geo.core.grid.spans import block_spans
 from binmap_geo.core.rotation.boxes import Wanted, trimmed
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.mask.recipe import Recipe
-from binmap_geo.search.greedy import Remainder, pick_from
+from binmap_geo.search.greedy import Remainder
+from binmap_geo.search.picking import pick_from
+from binmap_geo.search.rotation.direction import Direction
 from binmap_geo.search.rotation.open_ground import OpenGround, Spot
 from binmap_geo.search.rotation.plane import Plane
 from binmap_geo.search.shapes.rectangle import Rectangle
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.tracts import Tract
 
-_GRAINS_A_SIDE = 32  # Small sites get a grain finer than a cell.
-_BATCH = 4096
+_GRAINS_A_SIDE = 32  # Small sites get a grain finer than a cell,
+_MOST_HALVINGS = 2  # down to a quarter of one.
+_LEAST_AREA = 1 / 8  # Of a cell. Slivers are not worth sowing for.
+# Sowing for a smaller area takes more seeds. So the area falls straight to the best found only if
+# that is within the first factor, and otherwise by the second, in hope of a better find on the way.
+_DIRECT_FALL, _STEP_FALL = 32, 4
+_SPARE = 0.75  # Grains round the part of a rectangle that a seed is sure to lie in.
+_BATCH = 4096  # Seeds that are screened at once, at most.
+_NEAR_MISS = 0.8  # With several picks, bounds down to this share of the best serve the later ones.
+_CLEAR_WIN = 1 + 1e-6  # A rotated site must beat the exact one by more than rounding.
 
 Seed = tuple[float, float, float]  # Its bound negated, x and y.
 
@@ -32,16 +43,18 @@ Seed = tuple[float, float, float]  # Its bound negated, x and y.
 class _Turned:
     """The best turned rectangle on what is left."""
 
-    def __init__(self, ground: OpenGround, angle: float | None, wanted: Wanted, least: float):
-        self._ground, self._angle, self._wanted = ground, angle, wanted
-        self._least = max(least, wanted.min_side**2 * wanted.min_aspect, ground.cell**2 / 8)
+    def __init__(self, ground: OpenGround, direction: Direction, wanted: Wanted, least: float):
+        self._ground, self._direction, self._wanted = ground, direction, wanted
+        self._least = max(
+            least, wanted.min_side**2 * wanted.min_aspect, ground.cell**2 * _LEAST_AREA
+        )
         self._sown = max(ground.across**2 / 2, 2 * self._least)  # All this large hold a seed.
         self._queue: list[Seed] = []
         self._first = True
 
     def _grain(self, area: float) -> float:
         halvings = math.log2(_GRAINS_A_SIDE * self._ground.cell / math.sqrt(max(area, self._least)))
-        return self._ground.cell / 2 ** min(max(math.ceil(halvings), 0), 2)
+        return self._ground.cell / 2 ** min(max(math.ceil(halvings), 0), _MOST_HALVINGS)
 
     def _sizes(self, area: float) -> Iterator[tuple[float, float]]:
         """Any wanted rectangle of that area holds one of these, once half a grain is added."""
@@ -56,8 +69,9 @@ class _Turned:
     def _sow(self, floor: float) -> None:
         # Later picks would each sow again if the area fell only as far as it must.
         near = floor if self._first else min(floor, self._sown / 2)
-        self._sown = max(near if near > self._sown / 32 else self._sown / 4, self._least)
-        sizes, spare = list(self._sizes(self._sown)), 0.75 * self._grain(self._sown)
+        is_in_reach = near > self._sown / _DIRECT_FALL
+        self._sown = max(near if is_in_reach else self._sown / _STEP_FALL, self._least)
+        sizes, spare = list(self._sizes(self._sown)), _SPARE * self._grain(self._sown)
         seeds = self._ground.seeds(self._sown, sizes, spare)
         self._queue += map(tuple, (seeds * (-1, 1, 1)).tolist())
         heapq.heapify(self._queue)
@@ -66,10 +80,10 @@ class _Turned:
         """Each goes back into the queue with a lower bound."""
         best, ground = None, self._ground
         grain = self._grain(floor if floor > self._least else self._sown)
-        bounds = ground.bounds(seeds, self._angle, grain, self._wanted, floor)
+        bounds = ground.bounds(seeds, self._direction, grain, self._wanted, floor)
         for (x, y), bound in zip(seeds.tolist(), bounds.tolist(), strict=True):
             if bound > floor:
-                spot, bound = ground.best_at(x, y, self._angle, grain, self._wanted, floor)
+                spot, bound = ground.best_at(x, y, self._direction, grain, self._wanted, floor)
                 best, floor = (spot, spot.area) if spot else (best, floor)
             if bound > self._least * (1 - TOLERANCE):
                 heapq.heappush(self._queue, (-bound, x, y))
@@ -93,7 +107,7 @@ class _Turned:
                 best, floor = spot, spot.area
             batch = min(2 * batch, _BATCH)
         self._first = False
-        turning = self._angle is None
+        turning = self._direction.is_free
         return best and self._ground.settled(best, turning, self._grain(floor), self._wanted)
 
 
@@ -103,47 +117,60 @@ class _Pick(NamedTuple):
     site: Site
 
 
-def _turned_pick(spot: Spot, plane: Plane, wanted: Wanted, angle: float | None) -> _Pick:
+def _turned_pick(spot: Spot, plane: Plane, wanted: Wanted, direction: Direction) -> _Pick:
     """A spot's best part. A free angle is that of the long side."""
     long, short = trimmed(*spot.size, wanted)
     upright = spot.size[0] < spot.size[1]
     corners = spot.corners(short, long) if upright else spot.corners(long, short)
-    if angle is None:
+    angle = direction.degrees
+    if direction.is_free:
         angle, corners = math.degrees(spot.box[4]) + 90 * upright, np.roll(corners, upright, axis=0)
     return _Pick(long * short, corners, plane.sites(corners[None], [angle])[0])
 
 
-def pick_rotated(
-    shape: Rectangle, recipe: Recipe, tract: Tract, angle: float | None, threads: int
-) -> list[Site]:
-    """With no angle, each pick is the exact one along the grid unless turning does better."""
-    selection, bitmap = shape.selection, Bitmap(tract.window, tract.strips())
-    if (extent := bitmap.extent()) is None:
-        return []
-    plane = Plane(recipe, extent)
-    least = plane.length(selection.min_area, 2)
-    ground = OpenGround(bitmap, plane, plane.spacing(selection.spacing), threads)
-    aspect = float(shape.limits.min_aspect), float(shape.limits.max_aspect)
-    wanted = Wanted(
-        float(plane.length(selection.min_side)), *aspect, 0.8 if selection.top > 1 else 1.0
-    )
-    turned = _Turned(ground, angle, wanted, least)
-    along = Remainder(shape, Tract(tract.window, bitmap.strips)) if angle is None else None
+class _Remainder:
+    def __init__(
+        self, shape: Rectangle, free: Bitmap, plane: Plane, direction: Direction, threads: int
+    ) -> None:
+        selection, limits = shape.selection, shape.limits
+        self._plane, self._direction = plane, direction
+        self._least = plane.length(selection.min_area, 2)
+        self._wanted = Wanted(
+            float(plane.length(selection.min_side)),
+            float(limits.min_aspect),
+            float(limits.max_aspect),
+            _NEAR_MISS if selection.top > 1 else 1.0,
+        )
+        self._ground = OpenGround(free, plane, plane.gap(shape.spacing), threads)
+        self._turned = _Turned(self._ground, direction, self._wanted, self._least)
+        tract = Tract(free.window, free.strips)
+        self._along = Remainder(shape, tract) if direction.is_free else None
 
-    def best() -> _Pick | None:
-        exact = along.best() if along else None
-        floor = exact.value * (1 + 1e-6) if exact else least * (1 - TOLERANCE)
-        spot = turned.best(floor)
-        if spot and (pick := _turned_pick(spot, plane, wanted, angle)).area > floor:
-            return pick
-        return exact and _Pick(exact.value, plane.around(exact.window), Site(exact.window))
+    def best(self) -> _Pick | None:
+        exact = self._along.best() if self._along else None
+        floor = exact.value * _CLEAR_WIN if exact else self._least * (1 - TOLERANCE)
+        if spot := self._turned.best(floor):
+            pick = _turned_pick(spot, self._plane, self._wanted, self._direction)
+            if pick.area > floor:
+                return pick
+        return exact and _Pick(exact.value, self._plane.around(exact.window), Site(exact.window))
 
-    def take(pick: _Pick) -> None:
-        ground.take(pick.corners[None])
-        if along:
+    def take(self, pick: _Pick) -> None:
+        self._ground.take(pick.corners[None])
+        if self._along:
             window = pick.site.window
-            along.remove(shape.spans(window) if window else plane.spans_under(pick.corners))
+            self._along.remove(
+                block_spans(window) if window else self._plane.spans_under(pick.corners)
+            )
 
-    picks = pick_from(best, take, selection.top)
+
+def pick_rotated(
+    shape: Rectangle, recipe: Recipe, tract: Tract, direction: Direction, threads: int
+) -> list[Site]:
+    free = Bitmap(tract.window, tract.strips())
+    if (extent := free.extent()) is None:
+        return []
+    rest = _Remainder(shape, free, Plane(recipe, extent), direction, threads)
+    picks = pick_from(rest, shape.selection.top)
     # Within the slack, a later pick may be the larger.
     return [pick.site for pick in sorted(picks, key=lambda pick: -pick.area)]

@@ -1,19 +1,21 @@
 """Turned footprints with the best mean score, of the positions on a few lattices."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 
 from binmap_geo.core.grid.cells import Window, box_of
 from binmap_geo.core.grid.metric import TOLERANCE
-from binmap_geo.core.grid.spans import block_spans
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.values.means import best_block, usable
-from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
-from binmap_geo.search.fit import Footprint
-from binmap_geo.search.greedy import pick_from
+from binmap_geo.search.picking import pick_from
 from binmap_geo.search.rotation.footprints import (
-    Size,
+    Fitting,
     coarse_angles,
     gaps,
     room_and_steps,
@@ -22,37 +24,44 @@ from binmap_geo.search.rotation.footprints import (
 from binmap_geo.search.rotation.lattice import Lattice
 from binmap_geo.search.rotation.plane import Patch, Plane, patches_on_plane
 from binmap_geo.search.scored import Ranking, ScoredBlocks
-from binmap_geo.search.shapes.shape import Selection, Site, with_spacing
+from binmap_geo.search.shapes.shape import Site
+from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract, stored
-from binmap_geo.units import Amount
 
 _TILE = 256  # Cells of a lattice whose scores are read together.
 _KNOT_STEP = 8  # Over so few cells, no projection bends a line enough to matter.
 
-Found = tuple[float, float, Array]  # A worth, an angle and corners.
+_worth = attrgetter("worth")
 
 
-class ScoredLattices:
-    """What is left of some patches, and the best footprint on it."""
+class _Pick(NamedTuple):
+    worth: float
+    site: Site
+    corners: Array  # (4, 2), on the plane.
+
+
+class _Place(NamedTuple):
+    worth: float
+    angle: float
+    corners: Array
+
+
+class _Lattices:
+    """What is left of some patches, and the best rotated footprint on it."""
 
     def __init__(
-        self,
-        plane: Plane,
-        patches: list[Patch],
-        size: Size,
-        angle: float | None,
-        ranking: Ranking,
-        spacing: float,
+        self, plane: Plane, patches: Iterable[Patch], fitting: Fitting, ranking: Ranking
     ) -> None:
+        size, direction = fitting.size_on(plane), fitting.direction
         self._plane, self._size, self._ranking = plane, size, ranking
         self._tries = [
-            (patch, at)
+            (patch, angle)
             for patch in patches
             if patch.area >= size[0] * size[1] * (1 - TOLERANCE)
-            for at in (coarse_angles(patch, size) if angle is None else [angle])
+            for angle in (coarse_angles(patch, size) if direction.is_free else [direction.degrees])
         ]
-        self._bests: dict[int, Found | None] = {}
-        self._taken, self._spacing = np.empty((0, 4, 2)), spacing
+        self._bests: dict[int, _Place | None] = {}  # By the number of each try that is up to date.
+        self._taken, self._spacing = np.empty((0, 4, 2)), plane.gap(fitting.spacing)
 
     def _true_mean(self, corners: Array) -> float:
         mean = self._ranking.scores.mean_under(self._plane.on_grid(corners[None]))
@@ -73,7 +82,7 @@ class ScoredLattices:
                 )
         return means
 
-    def _search(self, patch: Patch, angle: float) -> Found | None:
+    def _search(self, patch: Patch, angle: float) -> _Place | None:
         """A footprint is whole cells of the lattice, so their means give its own exactly."""
         room, steps = room_and_steps(patch, self._size)
         (cols, rows), lattice = (
@@ -94,77 +103,74 @@ class ScoredLattices:
         if row < 0:
             return None
         corners = trimmed_to(self._size, room, lattice.corners(Window(row, col, rows, cols)))[0]
-        return self._true_mean(corners), angle, corners
+        return _Place(self._true_mean(corners), angle, corners)
 
-    def best(self) -> tuple[Site, Array] | None:
-        """With its corners."""
+    def _pick(self, place: _Place) -> _Pick:
+        site = self._plane.sites(place.corners[None], [place.angle])[0]
+        values = {**site.values, "score": self._ranking.score(place.worth)}
+        return _Pick(place.worth, site._replace(values=values), place.corners)
+
+    def best(self) -> _Pick | None:
         stale = [k for k in range(len(self._tries)) if k not in self._bests]
         for k in track(stale, len(stale), "Trying angles"):
             self._bests[k] = self._search(*self._tries[k])
-        found = [own for _, own in sorted(self._bests.items(), key=lambda own: own[0]) if own]
-        if not found:
-            return None
-        best = max(found, key=lambda own: own[0])
-        return self._site(*best), best[2]
+        places = [place for k in range(len(self._tries)) if (place := self._bests[k])]
+        return self._pick(max(places, key=_worth)) if places else None
 
-    def _site(self, worth: float, angle: float, corners: Array) -> Site:
-        site = self._plane.sites(corners[None], [angle])[0]
-        return site._replace(values={**site.values, "score": self._ranking.score(worth)})
-
-    def tight_fits(self, tract: Tract, threads: int) -> list[Site]:
-        """Those on what is left that no lattice has, at any angle."""
-        found = gaps(tract, self._plane, self._size, self._taken, self._spacing, threads)
-        return [self._site(self._true_mean(corners), at, corners) for _, corners, at in found]
-
-    def remove(self, corners: Array) -> None:
-        self._taken = np.concatenate([self._taken, corners[None]])
-        site = shapely.polygons(corners)
+    def take(self, pick: _Pick) -> None:
+        self._taken = np.concatenate([self._taken, pick.corners[None]])
+        site = shapely.polygons(pick.corners)
         self._bests = {
-            k: own
-            for k, own in self._bests.items()
-            if own is None or site.distance(shapely.polygons(own[2])) > self._spacing
+            k: place
+            for k, place in self._bests.items()
+            if place is None or site.distance(shapely.polygons(place.corners)) > self._spacing
         }
 
+    def tight_fits(self, tract: Tract, threads: int) -> list[_Pick]:
+        """Those on what is left that no lattice has, at any angle."""
+        found = gaps(tract, self._plane, self._size, self._taken, self._spacing, threads)
+        return [
+            self._pick(_Place(self._true_mean(corners), angle, corners))
+            for _, corners, angle in found
+        ]
 
-def pick_scored(
-    tract: Tract,
-    recipe: Recipe,
-    along: Footprint | None,
-    turned: tuple[tuple[Amount, Amount], float | None] | None,
-    ranking: Ranking,
-    selection: Selection,
-    threads: int,
-) -> list[Site]:
-    """Each pick is the better of a footprint `along` the grid and a `turned` size and angle."""
-    tract = stored(tract) if along and turned else tract
-    blocks, lattices = along and ScoredBlocks(tract, along, ranking, selection.top), None
-    if turned and (flat := patches_on_plane(tract, recipe)):
-        plane, (width, height) = flat[0], turned[0]
-        size = plane.length(width), plane.length(height)
-        spacing = plane.spacing(selection.spacing)
-        lattices = ScoredLattices(plane, list(flat[1]), size, turned[1], ranking, spacing)
-    corners = np.empty(0)
 
-    def worth(site: Site) -> float:
-        return ranking.score(float(site.values["score"]))
+@dataclass
+class _EitherWay:
+    """The better of the best block along the grid and the best rotated footprint."""
 
-    def best() -> Site | None:
-        nonlocal corners
-        found = [own for own in [blocks and blocks.best()] if own]
-        if lattices and (site := lattices.best()):
-            found, corners = [*found, site[0]], site[1]
-        return max(found, key=worth, default=None)
+    blocks: ScoredBlocks
+    lattices: _Lattices
+    plane: Plane
+    ranking: Ranking
+    spacing: Spacing
 
-    def take(site: Site) -> None:
-        if blocks:
-            spans = block_spans(site.window) if site.window else plane.spans_under(corners)
-            blocks.remove(with_spacing(spans, selection.spacing, recipe.grid, recipe.scale))
-        if lattices:
-            own = plane.around(site.window) if site.window else corners
-            lattices.remove(own)
+    def best(self) -> _Pick | None:
+        picks = []
+        if (site := self.blocks.best()) and site.window:
+            worth = self.ranking.score(float(site.values["score"]))
+            picks.append(_Pick(worth, site, self.plane.around(site.window)))
+        return max([*picks, *filter(None, [self.lattices.best()])], key=_worth, default=None)
 
-    sites = pick_from(best, take, selection.top)
-    if along and lattices and len(sites) < selection.top:
-        sites += sorted(lattices.tight_fits(tract, threads), key=worth, reverse=True)
-        return sorted(sites[: selection.top], key=worth, reverse=True)
-    return sites
+    def take(self, pick: _Pick) -> None:
+        if pick.site.window:
+            self.blocks.take(pick.site)
+        else:
+            self.blocks.remove(self.spacing.around(self.plane.spans_under(pick.corners)))
+        self.lattices.take(pick)
+
+
+def pick_scored(tract: Tract, fitting: Fitting, ranking: Ranking) -> list[Site]:
+    is_free, most = fitting.direction.is_free, fitting.most
+    tract = stored(tract) if is_free else tract
+    if (flat := patches_on_plane(tract, fitting.recipe)) is None:
+        return []
+    lattices = _Lattices(*flat, fitting, ranking)
+    if not is_free:
+        return [pick.site for pick in pick_from(lattices, most)]
+    blocks = fitting.scored_blocks(tract, ranking)
+    picks = pick_from(_EitherWay(blocks, lattices, flat[0], ranking, fitting.spacing), most)
+    if len(picks) < most:
+        picks += sorted(lattices.tight_fits(tract, fitting.threads), key=_worth, reverse=True)
+        picks = sorted(picks[:most], key=_worth, reverse=True)
+    return [pick.site for pick in picks]

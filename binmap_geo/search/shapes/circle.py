@@ -1,6 +1,7 @@
 """Circles, on the plane or on the ellipsoid. Their centre is anywhere."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -16,14 +17,44 @@ from binmap_geo.core.shapes.clearance import Ground, spans_within
 from binmap_geo.geo.grid import from_degrees, to_degrees
 from binmap_geo.geo.seam import shortest, with_other_laps
 from binmap_geo.mask.recipe import Recipe
-from binmap_geo.search.greedy import pick_from
+from binmap_geo.search.picking import pick_from
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
+from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
 _PRECISION = 1 / 100  # Of a cell.
 _BEARINGS = np.linspace(0, 2 * np.pi, 180, endpoint=False)
 _ALONG_EDGES = np.arange(1, 16) / 16
+
+
+class _Disc(NamedTuple):
+    radius: float
+    row: float  # Of its centre, from the tract's corner.
+    col: float
+
+
+class _Remainder:
+    def __init__(
+        self, tract: Tract, ground: Ground, cell: float, least: float, gap: float, period: float
+    ) -> None:
+        """`cell`, the `least` radius and the `gap` between circles are in the ground's unit."""
+        self._ground, self._least, self._gap, self._period = ground, least, gap, period
+        self._free = Bitmap(tract.window, tract.strips())
+        self._circles = Circles(self._free.packed, tract.window.cols, ground, cell * _PRECISION)
+
+    def best(self) -> _Disc | None:
+        found = self._circles.best(self._least * (1 - TOLERANCE))
+        return _Disc(*found) if found else None
+
+    def take(self, pick: _Disc) -> None:
+        top, left, rows, cols = self._free.window
+        distance = (pick.radius + self._gap) * (1 - TOLERANCE)
+        spans = spans_within(self._ground, pick.col, pick.row, distance, rows, cols)
+        spans = with_other_laps(spans, self._period, cols)
+        self._free.clear(np.add(spans, (top, left, left)))
+        changed = bounding_window(spans).clipped(Window(0, 0, rows, cols))
+        self._circles.changed(changed.row, changed.bottom, changed.col, changed.right)
 
 
 class Circle(Shape):
@@ -89,36 +120,21 @@ class Circle(Shape):
             "area_m2": math.pi * radius**2 * float(area),
         }
 
+    def _site(self, disc: _Disc, window: Window) -> Site:
+        row, col = disc.row + window.row, disc.col + window.col
+        points, area = self._outline(disc.radius * (1 - TOLERANCE), row, col)
+        x, y = self.grid.to_map(col, row)
+        measures = {"radius_m": disc.radius, "area_m2": area}
+        measures = self._on_the_ground(disc.radius, row) if self._recipe.cells else measures
+        return Site(None, shapely.polygons(points), {"x": x, "y": y, **measures})
+
     def pick(self, tract: Tract) -> list[Site]:
         window, (top, gap, side, area) = tract.window, self._selection
-        bitmap, ground = Bitmap(window, tract.strips()), self._ground(window)
         rows = slice(window.row, window.bottom + 1)
         cell = min(np.diff(self._metric.ys[rows]).min(), np.median(self._metric.widths[rows]))
-        circles = Circles(bitmap.packed, window.cols, ground, cell * _PRECISION)
         least = max(
             self._length(side, window) / 2, math.sqrt(self._length(area, window, 2) / math.pi)
         )
-        last: list[float] = []
-
-        def best() -> Site | None:
-            if not (found := circles.best(least * (1 - TOLERANCE))):
-                return None
-            last[:] = radius, row, col = found
-            row, col = row + window.row, col + window.col
-            points, size = self._outline(radius * (1 - TOLERANCE), row, col)
-            x, y = self.grid.to_map(col, row)
-            measures = {"radius_m": radius, "area_m2": size}
-            measures = self._on_the_ground(radius, row) if self._recipe.cells else measures
-            return Site(None, shapely.polygons(points), {"x": x, "y": y, **measures})
-
-        def take(site: Site) -> None:
-            radius, row, col = last
-            wide = gap and gap._replace(value=self._recipe.scale.widened(gap, window))
-            distance = (radius + self._length(wide, window)) * (1 - TOLERANCE)
-            spans = spans_within(ground, col, row, distance, window.rows, window.cols)
-            spans = with_other_laps(spans, self.grid.period, window.cols)
-            bitmap.clear(np.add(spans, (window.row, window.col, window.col)))
-            changed = bounding_window(spans).clipped(Window(0, 0, window.rows, window.cols))
-            circles.changed(changed.row, changed.bottom, changed.col, changed.right)
-
-        return pick_from(best, take, top)
+        distance = self._length(Spacing.of(self._recipe, gap).on_map(window), window)
+        rest = _Remainder(tract, self._ground(window), cell, least, distance, self.grid.period)
+        return [self._site(disc, window) for disc in pick_from(rest, top)]

@@ -9,11 +9,43 @@ from binmap_geo.core.grid.cells import BARRED, SUITABLE, Found, Window, best_of
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.shapes.patterns import Pattern, best_in_table, side_tables
 from binmap_geo.runners.threads import Runner, unchanged
-from binmap_geo.search.greedy import pick_from
 from binmap_geo.search.maps import upwards
+from binmap_geo.search.picking import pick_from
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.shapes.square import Square
 from binmap_geo.search.tracts import Tract
+
+
+def _best(
+    shape: Square, pattern: Pattern, strips: Iterable[tuple[int, Array]], window: Window
+) -> Site | None:
+    """`strips` are each a top row and its states, from the bottom up."""
+    best: Found | None = None
+    for table in side_tables(strips, window.cols, pattern):
+        found = best_in_table(table, shape.gauge)
+        if found and best_of([best, found]) is found:
+            best, corner = found, table.states[found.window.row - table.top, found.window.col]
+    if best is None or not shape.allows(place := best.window.moved(0, window.col)):
+        return None
+    return Site(place, values={"colour": "black" if corner == SUITABLE else "white"})
+
+
+class _Remainder:
+    def __init__(self, shape: Square, pattern: Pattern, suitable: Bitmap, tract: Tract) -> None:
+        self._shape, self._pattern, self._suitable = shape, pattern, suitable
+        self._free = Bitmap(tract.window, tract.strips())
+
+    def _states(self, strip: Window) -> Array:
+        return np.where(self._free.read(strip), self._suitable.read(strip), np.uint8(BARRED))
+
+    def best(self) -> Site | None:
+        window = self._free.window
+        strips = ((strip.row, self._states(strip)) for strip in reversed(window.strips()))
+        return _best(self._shape, self._pattern, strips, window)
+
+    def take(self, pick: Site) -> None:
+        assert pick.window is not None
+        self._free.clear(self._shape.spacing.around(self._shape.spans(pick.window)))
 
 
 class Patterns:
@@ -31,30 +63,9 @@ class Patterns:
             self._suitable.write(strip, states == SUITABLE)
             yield (states <= SUITABLE).view(np.uint8)
 
-    def _best(self, strips: Iterable[tuple[int, Array]], window: Window) -> Site | None:
-        best: Found | None = None
-        for table in side_tables(strips, window.cols, self._pattern):
-            found = best_in_table(table, self._shape.gauge)
-            if found and best_of([best, found]) is found:
-                best, corner = found, table.states[found.window.row - table.top, found.window.col]
-        if best is None or not self._shape.allows(place := best.window.moved(0, window.col)):
-            return None
-        return Site(place, values={"colour": "black" if corner == SUITABLE else "white"})
-
     def pick(self, tract: Tract) -> list[Site]:
-        shape, window = self._shape, tract.window
+        shape, pattern = self._shape, self._pattern
         if tract is self.usable and shape.selection.top == 1:  # Then nothing need be held.
-            site = self._best(upwards(self._runner), window)
+            site = _best(shape, pattern, upwards(self._runner), tract.window)
             return [site] if site else []
-        free = Bitmap(window, tract.strips())
-
-        def strips() -> Iterator[tuple[int, Array]]:
-            for strip in reversed(window.strips()):
-                states = np.where(free.read(strip), self._suitable.read(strip), np.uint8(BARRED))
-                yield strip.row, states
-
-        def take(site: Site) -> None:
-            assert site.window is not None
-            free.clear(shape.with_spacing(shape.spans(site.window)))
-
-        return pick_from(lambda: self._best(strips(), window), take, shape.selection.top)
+        return pick_from(_Remainder(shape, pattern, self._suitable, tract), shape.selection.top)

@@ -13,9 +13,10 @@ from binmap_geo.errors import DataError
 from binmap_geo.geo.seam import with_other_laps
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.fit import Footprint
-from binmap_geo.search.greedy import pick_from
+from binmap_geo.search.picking import pick_from
 from binmap_geo.search.scored import Ranking, ScoredBlocks
 from binmap_geo.search.shapes.shape import Shape, Site
+from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
@@ -28,12 +29,13 @@ class Points(Shape):
 
     def __init__(self, recipe: Recipe, spacing: tuple[Amount, Amount], angle: float, most: int):
         super().__init__(recipe)
-        self._recipe, self._spacing, self._angle, self._most = recipe, spacing, angle, most
+        self._amount, self._angle, self._most = spacing[0], angle, most
+        self._spacings = [Spacing.of(recipe, amount) for amount in spacing]
 
     def _ellipse(self, window: Window) -> Ellipse:
         """For points that count from the window's corner."""
-        metric, t = self.grid.metric_for(self._spacing[0]), self.grid.transform
-        long, short = (self._recipe.scale.widened(amount, window) for amount in self._spacing)
+        metric, t = self.grid.metric_for(self._amount), self.grid.transform
+        long, short = (spacing.distance(window) for spacing in self._spacings)
         cos, sin = math.cos(math.radians(self._angle)), math.sin(math.radians(self._angle))
         axes = np.array([[t.a, t.b], [t.d, t.e]]) / self.grid.steps
         to_unit = np.array([[cos / long, sin / long], [-sin / short, cos / short]]) @ axes
@@ -62,7 +64,7 @@ class Points(Shape):
         )
         if places < _COARSEST:
             raise DataError(
-                f"{self._spacing[0].said} is too small for so large an area. Check its unit, or "
+                f"{self._amount.said} is too small for so large an area. Check its unit, or "
                 "search less with --bounds or --per-zone."
             )
         pitch = down / math.floor(places), across / math.floor(places)
@@ -72,15 +74,14 @@ class Points(Shape):
     def best_first(self, ranking: Ranking, tract: Tract) -> list[Site]:
         """Each stands in the middle of the best cell that is left."""
         window, ellipse = tract.window, self._ellipse(tract.window)
-        blocks = ScoredBlocks(tract, Footprint(1, 1, self.grid.in_cells), ranking, self._most)
 
-        def take(site: Site) -> None:
-            assert site.window is not None
-            row, col = site.window.row - window.row + 0.5, site.window.col - window.col + 0.5
+        def denied_by(cell: Window) -> Array:
+            row, col = cell.row - window.row + 0.5, cell.col - window.col + 0.5
             spans = ellipse_spans(ellipse, row, col, (1.0, 1.0))
             spans = with_other_laps(spans[spans[:, 1] < spans[:, 2]], self.grid.period, window.cols)
-            blocks.remove(np.add(spans, (window.row, window.col, window.col)))
+            return np.asarray(np.add(spans, (window.row, window.col, window.col)))
 
-        cells = pick_from(blocks.best, take, self._most)
+        one_cell = Footprint(1, 1, self.grid.in_cells)
+        cells = pick_from(ScoredBlocks(tract, one_cell, ranking, self._most, denied_by), self._most)
         middles = np.array([site.window[:2] for site in cells if site.window]).reshape(-1, 2) + 0.5
         return self._sites(middles, np.array([site.values["score"] for site in cells]))

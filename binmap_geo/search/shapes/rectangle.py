@@ -11,6 +11,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.shapes.rectangle import Limits, scan_rectangles
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.search.rotation.direction import Direction
 from binmap_geo.search.shapes.shape import MEASURES, Selection, SolidShape
 
 
@@ -18,12 +19,16 @@ class Rectangle(SolidShape):
     fields = (*MEASURES, "angle_deg")
 
     def __init__(
-        self, recipe: Recipe, selection: Selection, aspect: tuple[float, float], turns: int | None
+        self,
+        recipe: Recipe,
+        selection: Selection,
+        aspect: tuple[float, float],
+        direction: Direction,
     ) -> None:
-        """Without quarter `turns` sites may be rotated, and those can meet any aspect exactly."""
         super().__init__(recipe, selection)
-        self.metric, self.turned = recipe.metric, turns == 1
-        low, high = aspect if turns is None else _reachable(aspect, recipe)
+        self.metric, self.turned = recipe.metric, direction.ways == (True,)
+        # Rotated sites can meet any aspect exactly.
+        low, high = aspect if direction.rotates else _reachable(aspect, recipe)
         self.limits = size_limits(recipe, selection, Limits(min_aspect=low, max_aspect=high))
 
     def scan(self, strips: Iterable[Array], top: int, above: Array) -> Found | None:

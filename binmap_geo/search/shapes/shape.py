@@ -9,13 +9,10 @@ import shapely
 
 from binmap_geo.core.grid.bands import Band
 from binmap_geo.core.grid.cells import Found, Window, counter_type
-from binmap_geo.core.grid.spacing import spread
-from binmap_geo.core.grid.spans import block_spans, bounding_window
+from binmap_geo.core.grid.spans import block_spans
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.geo.grid import Grid
-from binmap_geo.geo.scale import Scale
-from binmap_geo.geo.seam import with_other_laps
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.search.spacing import Spacing
 from binmap_geo.units import Amount
 
 MEASURES = ("row", "col", "rows", "cols", "width_m", "height_m", "area_m2")
@@ -98,7 +95,7 @@ class SolidShape(Shape, ABC):
 
     def __init__(self, recipe: Recipe, selection: Selection) -> None:
         super().__init__(recipe)
-        self._scale = recipe.scale
+        self.spacing = Spacing.of(recipe, selection.spacing)
         self.selection, self.counter = selection, counter_type(recipe.window.rows)
 
     @abstractmethod
@@ -115,14 +112,3 @@ class SolidShape(Shape, ABC):
 
     def site(self, window: Window) -> Site:
         return Site(window, turned=self.turned)
-
-    def with_spacing(self, spans: Array) -> Array:
-        return with_spacing(spans, self.selection.spacing, self.grid, self._scale)
-
-
-def with_spacing(spans: Array, gap: Amount | None, grid: Grid, scale: Scale) -> Array:
-    """The spans that a site denies to later ones."""
-    if not gap:
-        return spans
-    spans = spread(spans, grid.metric_for(gap), scale.widened(gap, bounding_window(spans)))
-    return with_other_laps(spans, grid.period, grid.cols)
