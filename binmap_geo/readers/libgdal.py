@@ -7,6 +7,7 @@ import ctypes
 import glob
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import c_char_p, c_int, c_size_t, c_uint64, c_void_p
@@ -19,10 +20,12 @@ from binmap_geo.errors import DataError
 Package = Literal["rasterio", "pyogrio"]
 
 WARNING, FAILURE = 2, 3  # GDAL's classes of error.
+_MOST_LEFT_OVER = 16  # Handlers. It only keeps a loop from running for ever.
 _HANDLER = ctypes.CFUNCTYPE(None, c_int, c_int, c_char_p)
 # Each function's result, and then its arguments.
 _SIGNATURES = {
-    "CPLPushErrorHandler": (None, _HANDLER),
+    "CPLPushErrorHandlerEx": (None, _HANDLER, c_void_p),
+    "CPLGetErrorHandlerUserData": (c_void_p,),
     "CPLPopErrorHandler": (None,),
     "VSIErrorReset": (None,),
     "VSIGetLastErrorMsg": (c_char_p,),
@@ -60,17 +63,34 @@ def library(package: Package) -> ctypes.CDLL:
     return gdal
 
 
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.listeners: list[list[tuple[int, str]]] = []
+
+
+_thread = _Thread()
+
+
+@_HANDLER
+def _hear(kind: int, number: int, text: bytes) -> None:
+    """It lives as long as the process, so that GDAL can never call freed memory."""
+    if _thread.listeners:
+        _thread.listeners[-1].append((kind, text.decode(errors="replace")))
+
+
 @contextmanager
 def messages(package: Package) -> Iterator[list[tuple[int, str]]]:
     """What GDAL says on this thread, with the class of each. It then goes nowhere else."""
-    said: list[tuple[int, str]] = []
-
-    def hear(kind: int, number: int, text: bytes) -> None:
-        said.append((kind, text.decode(errors="replace")))
-
-    library(package).CPLPushErrorHandler(handler := _HANDLER(hear))
+    gdal, said = library(package), list[tuple[int, str]]()
+    _thread.listeners.append(said)
+    gdal.CPLPushErrorHandlerEx(_hear, id(said))
     try:
         yield said
     finally:
-        library(package).CPLPopErrorHandler()
-        del handler  # It had to live until now.
+        _thread.listeners.pop()
+        # A call that raises can leave pyogrio's own handler on top of ours.
+        for _ in range(_MOST_LEFT_OVER):
+            is_ours = gdal.CPLGetErrorHandlerUserData() == id(said)
+            gdal.CPLPopErrorHandler()
+            if is_ours:
+                break

@@ -18,6 +18,7 @@ from affine import Affine
 from helpers import UTM, answer, layer, refused, utm, write_tif
 
 from binmap_geo.readers import remote
+from binmap_geo.readers.libgdal import library
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -200,3 +201,14 @@ def test_reading_leaves_nothing_and_trusts_nothing_left():
     assert set(os.listdir()) == before
     shutil.copy("old.gfs", "new.gfs")
     assert answer("mask", raster, "--avoid=new.gml")["suitable_cells"] == 200
+
+
+def test_a_failed_read_leaves_no_handler_behind():
+    with open("cut.gpkg", "wb") as file:
+        file.write(b"SQLite format 3\0" + bytes(200))
+    write_tif("ones.tif", np.ones((20, 20), "u1"))
+    for name in ("cut.gpkg", "cut.gpkg|layername=a"):
+        refused("mask", "ones.tif", f"--avoid={name}", code=1)
+    assert library("pyogrio").CPLGetErrorHandlerUserData() is None
+    with pytest.warns(RuntimeWarning, match="laundered"):
+        layer(shapely.Point(0, 0), a_very_long_name=[1]).to_file("a.shp")
