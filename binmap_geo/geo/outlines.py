@@ -44,7 +44,7 @@ class _Torn(Exception):
 
 @kernel
 def _middles(points: Array, edges: Array) -> Array:
-    """(edges, 2): halfway from each of these (n, 2) points to the next."""
+    """(k, 2): halfway from each of the (k,) `edges` among (n, 2) `points` to the next point."""
     middles = np.empty((len(edges), 2))
     for k in range(len(edges)):
         for axis in range(2):
@@ -78,7 +78,7 @@ def _bends(placed: Array, edges: Array, middles: Array, reach: Window, period: f
 
 @kernel
 def _segments(placed: Array, path: Array) -> tuple[Array, Array]:
-    """(m, 4) segments between the (n, 2) points of each `path`, and (m,): the path of each."""
+    """(m, 4) segments between the (n, 2) `placed` points of each `path`, and the path of each."""
     segments, paths, count = np.empty((len(path), 4)), np.empty_like(path), 0
     for k in range(len(path)):
         goes_on = k + 1 < len(path) and path[k + 1] == path[k]
@@ -91,7 +91,10 @@ def _segments(placed: Array, path: Array) -> tuple[Array, Array]:
 
 @kernel
 def _reverse(segments: Array, path: Array, backwards: Array) -> None:
-    """Turn round, in place, the paths that are marked. Their (m, 4) segments stay end to end."""
+    """Reverse, in place, the paths that are marked `backwards`.
+
+    Their (m, 4) `segments` stay end to end. `path` is (m,): that of each.
+    """
     end = 0
     while end < len(path):
         start = end

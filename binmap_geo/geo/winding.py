@@ -15,7 +15,10 @@ from binmap_geo.geo.grid import Grid, transformer, x_period
 
 @kernel
 def signed_areas(points: Array, starts: Array) -> Array:
-    """(paths,): twice the area of each ring among (n, 2) points, positive if it runs clockwise."""
+    """(paths,): twice the area of each ring among (n, 2) points, positive if it runs clockwise.
+
+    `starts` is (paths + 1,): where each begins among the `points`.
+    """
     areas = np.zeros(len(starts) - 1)
     for path in range(len(areas)):
         base = points[starts[path], 1]  # From here, so that small rings lose no precision.

@@ -34,7 +34,10 @@ def check_raster(given: PathLike, overwrite: bool, inputs: Iterable[str]) -> Pat
 
 @kernel
 def _add_counts(values: Array, counts: Array) -> None:
-    """Add how often each value occurs. Those too large for `counts` go to its last entry."""
+    """Add how often each value occurs. Those too large for `counts` go to its last entry.
+
+    `values` is (m, n).
+    """
     for i in range(len(values)):
         for start in range(0, values.shape[1], 512):
             stretch = values[i, start : start + 512]

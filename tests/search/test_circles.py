@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import binmap_geo as bg
+from binmap_geo.core.shapes.clearance import _on_ellipsoid
 
 GEOD = pyproj.Geod(ellps="WGS84")
 
@@ -96,3 +97,15 @@ def test_aachens_farmland(real):
 def test_a_circle_in_cells_has_its_size_on_the_ground():
     site = bg.largest_circles(mask_of(np.ones((10, 10)), 0, utm(10, 20), cells=True)).iloc[0]
     assert (site.radius_m, site.area_m2) == pytest.approx((50, np.pi * 50 * 100), rel=1e-3)
+
+
+def test_a_clearance_on_the_ellipsoid_is_never_overstated():
+    geod, rng = pyproj.Geod(ellps="WGS84"), np.random.default_rng(0)
+    start, end = rng.uniform(-np.pi / 2, np.pi / 2, (2, 20_000))
+    nearness = 10 ** rng.uniform(-3, 0, len(start))
+    end, apart = start + (end - start) * nearness, rng.uniform(0, np.pi, len(start)) * nearness
+    true = geod.inv(0 * start, start, apart, end, radians=True)[2]
+    places = zip(start, end, end, apart, strict=True)
+    shares = np.array([_on_ellipsoid(geod.a, geod.es, *place) for place in places]) / true
+    assert shares[true < 2 * geod.a].max() < 1 + 1e-9
+    assert shares[true < geod.a].min() > 0.999

@@ -18,7 +18,10 @@ _LEAST_CELLS = 1 << 14  # In a band. Searching fewer takes no less time.
 
 @kernel
 def _first_gaps(bits: Array, start: int, step: int, runs: Array) -> None:
-    """Count each column's run from one end of packed rows. A column costs a step where it ends."""
+    """Count each column's run from one end of packed rows. A column costs a step where it ends.
+
+    `bits` is (m, bytes), read from row `start` by `step`. The counts go into the (n,) `runs`.
+    """
     runs[:] = len(bits)
     unbroken, ended = np.full(bits.shape[1], 255, np.uint8), np.empty(bits.shape[1], np.uint8)
     for count in range(len(bits)):
@@ -82,6 +85,7 @@ class Band:
 
 @kernel
 def _cut_runs(above: Array, below: Array, band: Window, spans: Array) -> None:
+    """Shorten the (n,) runs `above` and `below` a band, so that they stop at the (k, 3) `spans`."""
     for k in range(len(spans)):
         over, under = band.row - 1 - spans[k, 0], spans[k, 0] - band.row - band.rows
         runs, room = (above, over) if over >= 0 else (below, under)

@@ -86,6 +86,7 @@ class ZippedBitmap:
 
 @kernel
 def _clear(bits: Array, window: Window, spans: Array) -> None:
+    """Clear (k, 3) `spans` in the (rows, bytes) `bits` of a window."""
     for k in range(len(spans)):
         i = spans[k, 0] - window.row
         if 0 <= i < window.rows:

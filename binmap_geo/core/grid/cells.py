@@ -144,8 +144,10 @@ def counter_type(rows: int) -> type[np.unsignedinteger]:
 
 @kernel
 def count_states(states: Array, left: int, right: int) -> Array:
-    """(2, rows): how many cells in these columns are suitable, and how many have data and are not
-    barred."""
+    """(2, m): of (m, n) `states` in these columns, the suitable cells in each row.
+
+    The second count is of those that have data and are not barred.
+    """
     counts = np.empty((2, states.shape[0]), np.int64)
     for i in range(states.shape[0]):
         suitable = known = 0
@@ -167,6 +169,7 @@ def count_states(states: Array, left: int, right: int) -> Array:
 
 @kernel
 def add_nodata(states: Array, other: Array) -> None:
+    """Give (m, n) `states` no data wherever the (m, n) `other` states have none."""
     for i in range(len(states)):
         row, beside = states[i], other[i]
         for j in range(row.size):
@@ -175,7 +178,7 @@ def add_nodata(states: Array, other: Array) -> None:
 
 @kernel
 def intersect(states: Array, other: Array) -> None:
-    """Make cells unsuitable where the other mask is."""
+    """Make (m, n) `states` unsuitable where the (m, n) `other` states are."""
     for i in range(len(states)):
         row, beside = states[i], other[i]
         for j in range(row.size):
@@ -184,7 +187,7 @@ def intersect(states: Array, other: Array) -> None:
 
 @kernel
 def bar(states: Array, barred: Array) -> None:
-    """Bar the cells that are marked. Nodata stays nodata."""
+    """Bar (m, n) `states` where the (m, n) `barred` is not 0. Nodata stays nodata."""
     for i in range(len(states)):
         row, beside = states[i], barred[i]
         for j in range(row.size):

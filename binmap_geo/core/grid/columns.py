@@ -19,7 +19,7 @@ def kept(count: int, cell: int) -> int:
 
 @kernel
 def advance(runs: Array, row: Array) -> None:
-    """Take in one more row: runs grow where it is suitable, and end elsewhere."""
+    """Take in an (n,) `row`: the (n,) `runs` grow where it is suitable, and end elsewhere."""
     for j in range(row.size):
         runs[j] = kept(runs[j] + 1, row[j])
 
@@ -29,6 +29,8 @@ def find_run(runs: Array, start: int, length: int, width: int) -> int:
     """The first column from `start` that begins `width` runs of at least `length`, or -1.
 
     Testing from the far end means that one short run rules out `width` positions at once.
+
+    `runs` is (n,): the length of each column's.
     """
     known = start  # Columns from `start` up to here have passed already.
     while start + width <= runs.size:
@@ -53,7 +55,7 @@ def find_run(runs: Array, start: int, length: int, width: int) -> int:
 
 @kernel
 def runs_down(strip: Array, below: Array) -> Array:
-    """The run from each cell downwards, given the runs that start just below the strip."""
+    """(m, n): the run down from each cell of a `strip`, given the (n,) runs just `below` it."""
     down = np.empty(strip.shape, below.dtype)
     runs = below
     for i in range(strip.shape[0] - 1, -1, -1):

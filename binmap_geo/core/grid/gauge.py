@@ -44,6 +44,7 @@ def to_beat(gauge: Gauge, row: int, best: float, guess: int, most: int) -> int:
 
 @kernel
 def worths_of(gauge: Gauge, tops: Array, sides: Array) -> Array:
+    """(k,): the worth of each shape, from their (k,) `tops` rows and `sides` in cells."""
     worths = np.empty(len(tops))
     for k in range(len(tops)):
         worths[k] = worth(gauge, tops[k], sides[k])

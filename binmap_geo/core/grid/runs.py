@@ -22,7 +22,11 @@ class Runs(NamedTuple):
 
 @kernel
 def _encode(words: Array, cols: int) -> tuple[Array, Array]:
-    """Runs from rows of bits. The words are overwritten with the places where colour changes."""
+    """Runs from rows of bits. The words are overwritten with the places where colour changes.
+
+    `words` is (m, k) of 64 bits. Returns the end of every run, and (m + 1,): where each row's start
+    among those.
+    """
     one = np.uint64(1)
     starts = np.zeros(words.shape[0] + 1, np.int64)
     for i in range(words.shape[0]):
@@ -79,6 +83,7 @@ def suitable_spans(cells: Array) -> Array:
 
 @kernel
 def root(links: Array, k: int) -> int:
+    """The label that stands for `k`'s piece. `links` leads each label to an earlier one of it."""
     while links[np.uintp(k)] != k:
         above = links[np.uintp(links[np.uintp(k)])]
         links[np.uintp(k)] = above
@@ -88,7 +93,10 @@ def root(links: Array, k: int) -> int:
 
 @kernel
 def unite(links: Array, a: int, b: int) -> int:
-    """The earlier root wins, so a piece is always named after its first run."""
+    """The earlier root wins, so a piece is always named after its first run.
+
+    `links` is as for `root`.
+    """
     a, b = root(links, wide(a)), root(links, wide(b))
     links[np.uintp(max(a, b))] = min(a, b)
     return min(a, b)
@@ -101,6 +109,9 @@ def _join_rows(
     """Unite the runs of two rows that touch. A lower run with label -1 is given one.
 
     Returns the number of labels in use, which was `n`.
+
+    `ends` and `labels` have an entry for each run, and `links` one for each label. The rows' runs
+    are from `upper` to `lower`, and from there to `stop`.
     """
     last = lower - 1
     for colour in range(2):
@@ -125,7 +136,10 @@ def _join_rows(
 
 @kernel
 def _renumber(links: Array, labels: Array) -> int:
-    """Number the pieces from 0 in the order that their first runs come."""
+    """Number the pieces from 0 in the order that their first runs come.
+
+    `labels` has one for each run, and is rewritten. `links` is as for `root`.
+    """
     for k in range(links.size):
         links[k] = links[links[k]]
     numbers = np.full(links.size, -1, np.int32)
@@ -166,6 +180,8 @@ def join_seams(runs: Runs, labels: Array, same: Array, pieces: int, eight: bool)
     """Turn pieces into components, in place, and count those.
 
     `runs` holds the top and the bottom row of each strip in turn. Pieces in `same` are one.
+
+    `labels` has the piece of each of those runs.
     """
     links = np.arange(pieces).astype(np.int32)
     for piece in same:
@@ -178,7 +194,10 @@ def join_seams(runs: Runs, labels: Array, same: Array, pieces: int, eight: bool)
 
 @kernel
 def paint(runs: Runs, labels: Array, values: Array, out: Array) -> None:
-    """Give every cell the value of its piece."""
+    """Give each cell of the (m, n) `out` its piece's entry in `values`.
+
+    `labels` has the piece of each run.
+    """
     ends, starts, cols = runs
     for i in range(starts.size - 1):
         row, left = out[i], 0
@@ -196,6 +215,7 @@ def paint(runs: Runs, labels: Array, values: Array, out: Array) -> None:
 
 @kernel
 def _fill(out: Array, spans: Array, top: int, left: int, values: Array) -> None:
+    """Write (k,) `values` on the (k, 3) `spans`, in an (m, n) `out` that starts at (top, left)."""
     for k in range(len(spans)):
         if 0 <= spans[k, 0] - top < out.shape[0]:
             first, end = max(spans[k, 1] - left, 0), max(spans[k, 2] - left, 0)

@@ -19,7 +19,10 @@ NEAREST, ALL_OF_ONE, FARTHEST = 0, 1, 2
 def _reaches(
     ys: Array, widths: Array, row: int, step: int, distance: float, between: int, out: Array
 ) -> int:
-    """Set `out[k]` to the columns either side that are too near, k rows away. Returns how many."""
+    """Set `out[k]` to the columns either side that are too near, k rows away. Returns how many.
+
+    `ys` is (m + 1,): the distance down to each row edge. `widths` is (m,): each row's cell width.
+    """
     count = 0
     while count < out.size and 0 <= row + step * count < widths.size:
         other = row + step * count
@@ -71,7 +74,11 @@ def _erode(
     between: int,
     out: Array,
 ) -> None:
-    """Clear what is too near an obstacle in the same row or in the rows already passed."""
+    """Clear what is too near an obstacle in the same row or in the rows already passed.
+
+    `cells` is (m, n), with its runs in `ends` and `starts` as `encode` gives them. Its first row is
+    row `top` of `ys` and `widths`, which are as for `_reaches`. `out` holds its rows from `first`.
+    """
     m, n = cells.shape
     reach = np.empty(rows_reached, np.int64)
     clear = np.full(n, reach.size, np.int32)  # Rows since each column's last obstacle.
@@ -115,6 +122,7 @@ def set_back(
 
 @kernel
 def _spread(spans: Array, ys: Array, widths: Array, distance: float, rows: int) -> Array:
+    """(k, 3) `spans`, grown by a distance. `ys` and `widths` are as for `_reaches`."""
     reach = np.empty(rows, np.int64)
     first = max(spans[0, 0] - reach.size, 0)
     out = np.empty((min(spans[-1, 0] + reach.size, widths.size) - first, 3), np.int64)

@@ -14,11 +14,13 @@ def bounding_window(spans: Array) -> Window:
 
 @kernel
 def _extremes(spans: Array) -> tuple[int, int, int, int]:
+    """Of (k, 3) `spans`: the first row and column, the last row, and the end column."""
     return spans[:, 0].min(), spans[:, 1].min(), spans[:, 0].max(), spans[:, 2].max()
 
 
 @kernel
 def any_within(spans: Array, window: Window) -> bool:
+    """Whether any of the (k, 3) `spans` has a cell in the window."""
     found = False
     for k in range(len(spans)):
         found |= (
@@ -31,7 +33,7 @@ def any_within(spans: Array, window: Window) -> bool:
 
 @kernel
 def column_extents(spans: Array, left: int, cols: int) -> Array:
-    """The first and the last row that spans cover in each column from `left`."""
+    """(2, cols): the first and last row that (k, 3) `spans` cover in each column from `left`."""
     extents = np.empty((2, cols), np.int64)
     extents[0], extents[1] = 2**40, -(2**40)
     for k in range(len(spans)):

@@ -169,6 +169,8 @@ def _crossings(window: Window, rings: Array) -> Array:
     """A number for each place where a ring crosses the middle of a row. They sort in reading order.
 
     It is twice the place's index among (rows, cols + 1), plus 1 if the ring runs downwards there.
+
+    `rings` is (k, 4) segments.
     """
     count = 0
     for k in range(len(rings)):
@@ -187,7 +189,10 @@ def _crossings(window: Window, rings: Array) -> Array:
 
 @kernel
 def _fill_between(bits: Array, cols: int, crossings: Array) -> None:
-    """Rings are closed, so the winding is back at 0 by the end of each row."""
+    """Rings are closed, so the winding is back at 0 by the end of each row.
+
+    `bits` is (rows, bytes), and `crossings` the sorted result of `_crossings`.
+    """
     winding = 0
     for k in range(len(crossings) - 1):
         winding += 1 if crossings[k] & 1 else -1

@@ -32,7 +32,7 @@ def within_band(
 
 @kernel
 def _mark(out: Array, i: int, low: float, high: float, value: int) -> None:
-    """Set the cells of one row that overlap the open interval."""
+    """Set the cells in row i of the (m, n) `out` that overlap the open interval."""
     if low < out.shape[1] and high > 0:
         for j in range(int(max(low, 0.0)), math.ceil(min(high, out.shape[1]))):
             out[i, np.uintp(j)] = value
@@ -40,7 +40,10 @@ def _mark(out: Array, i: int, low: float, high: float, value: int) -> None:
 
 @kernel
 def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
-    """Set the cells whose centres the rings wind around. Holes wind against their shells."""
+    """Set the cells whose centres the rings wind around. Holes wind against their shells.
+
+    `out` is (m, n), and `rings` (k, 4) segments.
+    """
     m, n = out.shape
     windings = np.zeros((m, n), np.int16)
     for k in range(len(rings)):
@@ -65,7 +68,10 @@ def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
 def _mark_crossed(
     out: Array, top: int, left: int, segments: Array, errors: Array, value: int
 ) -> None:
-    """Give `value` to the cells that a segment crosses, if it may lie its error off."""
+    """Give `value` to the cells that a segment crosses, if it may lie its error off.
+
+    `out` is (m, n), `segments` (k, 4), and `errors` (k,), in cells.
+    """
     for k in range(len(segments)):
         pad = errors[k] or -ON_EDGE
         x0, y0 = segments[k, 0] - left, segments[k, 1] - top

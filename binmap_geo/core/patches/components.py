@@ -115,12 +115,20 @@ class Components:
 
 @kernel
 def _add_areas(spans: Array, owners: Array, row_areas: Array, areas: Array) -> None:
+    """Add each of the (k, 3) `spans` to the entry of `areas` that the (k,) `owners` names.
+
+    `row_areas` has the area of a cell in each row.
+    """
     for k in range(len(spans)):
         areas[owners[k]] += (spans[k, 2] - spans[k, 1]) * row_areas[spans[k, 0]]
 
 
 @kernel
 def _deal(spans: Array, groups: Array, filled: Array, out: Array) -> None:
+    """Copy each of the (k, 3) `spans` to the next free row of its group in `out`.
+
+    `groups` is (k,), and `filled` has each group's next row. Groups beyond those are dropped.
+    """
     for k in range(len(spans)):
         if groups[k] < len(filled):
             for column in range(3):

@@ -26,7 +26,11 @@ def level_type(deepest: int) -> np.dtype:
 
 @kernel
 def _descend(labels: Array, anchors: Array, steps: Array, parents: Array) -> None:
-    """Give each piece without an anchor the anchor of its parent, one step further in."""
+    """Give each piece without an anchor the anchor of its parent, one step further in.
+
+    `labels` has the piece of each run, in reading order. `anchors`, `steps` and `parents` have an
+    entry for each piece.
+    """
     for k in range(1, labels.size):
         piece = np.uintp(labels[k])
         if anchors[piece] < 0:

@@ -33,7 +33,10 @@ def _row_end(spans: Array, start: int, row: int) -> int:
 
 @kernel
 def _pieces(spans: Array) -> Array:
-    """For each run, the first run of the cells that it is joined to by edges."""
+    """For each run, the first run of the cells that it is joined to by edges.
+
+    `spans` is (k, 3), in reading order, and the result (k,).
+    """
     links, upper = np.arange(len(spans)), 0
     for k in range(len(spans)):
         row, left, right = spans[k, 0], spans[k, 1], spans[k, 2]
@@ -55,7 +58,10 @@ def _x(spans: Array, edge: int) -> int:
 
 @kernel
 def _link_line(spans: Array, pieces: Array, runs: tuple[int, int, int], after: Array) -> None:
-    """Link the edges that meet one line. `runs` bounds those above it, and those below."""
+    """Link the edges that meet one line. `runs` bounds those above it, and those below.
+
+    `spans` and `pieces` are as `_pieces` takes and gives them. `after` is (2k,): each edge's next.
+    """
     upper, middle, end = 2 * runs[0], 2 * runs[1], 2 * runs[2]
     lower, waiting = middle, -1
     while upper < middle or lower < end:
@@ -77,7 +83,7 @@ def _link_line(spans: Array, pieces: Array, runs: tuple[int, int, int], after: A
 
 @kernel
 def _links(spans: Array, pieces: Array) -> Array:
-    """The edge that follows each on its ring."""
+    """(2k,): the edge that follows each on its ring, for (k, 3) `spans` and their (k,) `pieces`."""
     after = np.empty(2 * len(spans), np.int64)
     upper = lower = wide(0)
     while upper < len(spans):
@@ -104,7 +110,10 @@ def _walk(spans: Array, after: Array, first: int, points: Array, count: int) -> 
 
 @kernel
 def trace(spans: Array, starts: Array) -> Polygons:
-    """The outline of each shape, whose (row, first column, end column) runs begin at `starts`."""
+    """The outline of each shape, whose (row, first column, end column) runs begin at `starts`.
+
+    `spans` is (k, 3), and `starts` (shapes + 1,).
+    """
     points = np.empty((5 * len(spans), 2), np.int32)
     rings, polygons = np.zeros((2, len(spans) + 1), np.int64)
     shapes = np.zeros(len(starts), np.int64)

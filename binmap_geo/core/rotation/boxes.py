@@ -15,13 +15,14 @@ import numpy as np
 from binmap_geo.core.lines.segments import within_band
 from binmap_geo.core.runtime.jit import Array, inlined, kernel, wide
 
-# In grains:
-SLACK = 0.85
-_POKE = 0.354  # How far a corner can reach between two points, measured along its sides.
+# In grains. docs/rotation.md derives them.
+SLACK = 0.85  # What a side can lose: the poke, twice the last halving's move, and two steps.
+_POKE = 0.354  # √2 / 4: how far a corner can reach between two points, measured along its sides.
 _MARGIN = 0.5  # Round the origin. With it, no rectangle slips between two points.
 _FINEST = 0.125  # A step of a staircase, and the most that the last halving moves a point.
 
-_FIRST_RANGE = math.pi / 16
+_FIRST_RANGE = math.pi / 16  # Wider ranges have bounds that rule out too little to pay.
+_BOUND, _REAL = True, False  # Whether a box is sought to bound a range, or to be a site.
 
 Points = tuple[Array, Array]  # Their x and y.
 Scratch = tuple[Array, Array, Array, Array]  # The stairs, and each point's u, v and place in them.
@@ -51,6 +52,7 @@ def _area(width: float, height: float, wanted: Wanted) -> float:
 
 @kernel
 def _points(segments: Array, grain: float) -> Points:
+    """Points at most a `grain` apart along (k, 4) `segments`, their ends included."""
     steps, count = np.empty(len(segments), np.int64), 0
     for k in range(len(segments)):
         length = math.sqrt(
@@ -85,7 +87,10 @@ def _size(bits: int) -> float:
 
 @kernel
 def _reach(along: Array, across: Array, slip: float, grain: float) -> tuple[float, float]:
-    """How far a side could reach at most, each way. `slip` is the tangent of half the range."""
+    """How far a side could reach at most, each way. `slip` is the tangent of half the range.
+
+    `along` and `across` are (p,): the points' coordinates in the box's frame.
+    """
     never = stop_before = stop_after = _bits(np.inf)
     end_before = end_after = _bits(grain)
     for k in range(along.size):
@@ -107,6 +112,7 @@ def _reach(along: Array, across: Array, slip: float, grain: float) -> tuple[floa
 
 @kernel
 def _turn(points: Points, angle: float, us: Array, vs: Array) -> None:
+    """Fill the (p,) `us` and `vs` with the points' coordinates in a frame at `angle`."""
     cos, sin, xs, ys = math.cos(angle), math.sin(angle), points[0], points[1]
     for k in range(us.size):
         us[k], vs[k] = xs[k] * cos + ys[k] * sin, ys[k] * cos - xs[k] * sin
@@ -114,7 +120,11 @@ def _turn(points: Points, angle: float, us: Array, vs: Array) -> None:
 
 @kernel
 def _lower_stairs(scratch: Scratch, slip: float, step: float, caps: tuple[float, float]) -> None:
-    """Each turned point narrows the step above it. This overwrites the points."""
+    """Each turned point narrows the step above it. This overwrites the points.
+
+    The stairs are (2, steps, 2): below and above the origin, for each step of height, how far a box
+    can reach left and right.
+    """
     stairs, us, vs, slots = scratch
     flat, steps = stairs.reshape(-1), np.int32(stairs.shape[1])
     for k in range(us.size):
@@ -132,11 +142,12 @@ def _lower_stairs(scratch: Scratch, slip: float, step: float, caps: tuple[float,
 @kernel
 def _best_box(
     points: Points, angle: float, slip: float, grain: float, step: float, inset: float,
-    wanted: Wanted, best: float, scratch: Scratch, box: Array,
+    is_bound: bool, wanted: Wanted, best: float, scratch: Scratch, box: Array,
 ) -> float:  # fmt: skip
     """The greatest area over `best` of a box less `inset` all round, or else at most `best`.
 
-    With the slack for an inset, heights are rounded up to a `step`, and otherwise down.
+    For a bound, heights are rounded up to a `step`. For a real box they are rounded down.
+    The first four entries of `box` get its reaches.
     """
     stairs, us, vs, _ = scratch
     _turn(points, angle, us, vs)
@@ -144,7 +155,7 @@ def _best_box(
     most = _area(caps[2] + caps[3] - 2 * inset, caps[0] + caps[1] - 2 * inset, wanted)
     if most <= best or min(caps) < margin:
         return min(most, best)
-    extra = step * (inset == SLACK * grain)
+    extra = step * is_bound
     ends = int(caps[0] / step) + 2, int(caps[1] / step) + 2
     for up in range(2):
         for i in range(ends[up]):
@@ -183,8 +194,10 @@ def best_round_origin(
 ) -> tuple[float, float]:  # fmt: skip
     """Search `half` a range either side of an angle, in radians. The segments enclose the origin.
 
-    Returns an area, which is `best` unless it found more, and a bound for all else. `out` gets
-    the box and its angle. The box is `pad` from the segments.
+    Returns an area, which is `best` unless it found more, and a bound for all else. `out` gets the
+    box and its angle. The box is `pad` from the segments.
+
+    `segments` is (k, 4), and `out` (5,).
     """
     points, radius, bound = _points(segments, grain), grain**2, 0.0
     size = len(points[0])
@@ -202,13 +215,14 @@ def best_round_origin(
         step = _FINEST * max(grain, slip * radius)
         for at in angles[:count]:
             state = wanted, best * wanted.near_miss, scratch, box
-            most = _best_box(points, at, slip, grain, step, SLACK * grain, *state)
+            most = _best_box(points, at, slip, grain, step, SLACK * grain, np.bool_(_BOUND), *state)
             if most <= best:
                 bound = max(bound, most)
                 continue
             area = best
             if most > 2 * best or slip * radius <= 2 * grain:  # Else its middle seldom wins.
-                area = _best_box(points, at, 0.0, grain, step, inset, wanted, best, scratch, box)
+                state = wanted, best, scratch, box
+                area = _best_box(points, at, 0.0, grain, step, inset, np.bool_(_REAL), *state)
             if area > best:
                 best, out[4] = area, at
                 for side in range(4):
@@ -228,7 +242,11 @@ def screen(
     segments: Array, ends: Array, centres: Array, angle: float, half: float, grain: float,
     pad: float, wanted: Wanted, floor: float, bounds: Array,
 ) -> None:  # fmt: skip
-    """The bound round each centre, or infinity if `floor` is beaten. It moves the segments."""
+    """The bound round each centre, or infinity if `floor` is beaten. It moves the segments.
+
+    `centres` is (c, 2), and `bounds` (c,). The (c,) `ends` say where each centre's own stop among
+    the (k, 4) `segments`.
+    """
     start, box = 0, np.empty(5)
     for k in range(len(ends)):
         seen, bounds[k] = segments[start : ends[k]], 0.0
@@ -243,7 +261,10 @@ def screen(
 
 @kernel
 def grow(segments: Array, pad: float, box: Array) -> None:
-    """Push each side of a clear box out to the segments, the long sides first."""
+    """Push each side of a clear box out to the segments, the long sides first.
+
+    `segments` is (k, 4), and `box` (5,): its four reaches and its angle.
+    """
     first = 0 if box[2] + box[3] > box[0] + box[1] else 2
     for side in (first, 2 - first):
         # In this frame the two sides face along x.

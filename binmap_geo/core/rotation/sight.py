@@ -10,8 +10,8 @@ import numpy as np
 
 from binmap_geo.core.runtime.jit import Array, inlined, kernel, wide
 
-_HAIR = 1e-9
-_ROOM = 4096
+_HAIR = 1e-9  # Of a cell. It keeps a line of sight off a corner, and a division from zero.
+_ROOM = 4096  # Edges and cones to allow for at first. Too little is noticed, and is never unsafe.
 _FIRST_BIT = np.array([8 - byte.bit_length() for byte in range(256)])
 
 
@@ -54,8 +54,10 @@ def _look(
 ) -> tuple[int, float]:
     """Fills `edges`. Returns how many there are, which may be too many, and the cells in sight.
 
-    A cone is the next row, and the least and greatest step in x for a step away in y. One that
-    is not `thick` is dropped: of a rectangle that thick, it could hold only a corner.
+    A cone is the next row, and the least and greatest step in x for a step away in y. One that is
+    not `thick` is dropped: of a rectangle that thick, it could hold only a corner.
+
+    `bits` is (rows, bytes). `cones` is (room, 3), a stack to work in, and `edges` (room, 4).
     """
     home = int(y)
     left, right = _run_start(bits[home], int(x), 0), _run_end(bits[home], int(x), cols, 1)
@@ -110,7 +112,11 @@ def _look(
 def _look_from_each(
     bits: Array, cols: int, points: Array, cones: Array, edges: Array, ends: Array
 ) -> bool:
-    """Returns whether there was room."""
+    """Fill `edges` with those in sight of each of the (p, 2) `points`. Returns whether there was
+    room.
+
+    The (p,) `ends` say where each point's stop. `bits`, `cones` and `edges` are as for `_look`.
+    """
     end = 0
     for k in range(len(points)):
         x, y = points[k, 0], points[k, 1]
@@ -137,6 +143,11 @@ def _survey(
     bits: Array, cols: int, xs: Array, ys: Array, cell: tuple[float, float], least: float,
     length: float, thick: float, cones: Array, edges: Array, out: Array,
 ) -> int:  # fmt: skip
+    """The work of `open_points`. Returns how many rows of the (points, 3) `out` it filled.
+
+    `xs` and `ys` are the lattice's columns and rows. `bits`, `cones` and `edges` are as for
+    `_look`.
+    """
     found = 0
     for y in ys:
         for x in xs:

@@ -39,6 +39,8 @@ def _search(
     """Boxes are rows of (−bound, top, left, side), and `best` is (radius, y, x).
 
     Returns how many boxes there are, and whether the search is over.
+
+    `boxes` is (room, 4), of which the first `size` are a heap.
     """
     rows, cols, stack = len(pyramid.bits), pyramid.cols, np.empty((256, 3), np.int64)
     for _ in range(_STEPS_PER_CALL):

@@ -12,6 +12,10 @@ import numpy as np
 from binmap_geo.core.runtime.jit import Array, inlined, kernel, wide
 
 _SOME, _ALL = 1, 2  # Of a block's cells are unsuitable.
+# A bent chord of u Earth radii is too long by under 1.7e-4 u⁴ of itself, up to u = 2, which no
+# circle reaches. That is measured against PROJ's geodesics, and a test holds it. The second term
+# is the larger one under 2,600 km, where it leaves room for rounding and for flatter ellipsoids.
+_QUARTIC_ERROR, _SQUARE_ERROR = 1.8e-4, 3e-5
 
 
 class Ground(NamedTuple):
@@ -103,7 +107,7 @@ def _on_ellipsoid(
     squeeze = 1 - e2 * ((sin + sin2) / 2) ** 2
     curve = math.sqrt(squeeze) / a * (1 + (squeeze / (1 - e2) - 1) * north2 / max(chord2, 1e-30))
     arc = 2 / curve * math.asin(min(math.sqrt(chord2) * curve / 2, 1.0))
-    return arc * (1 - max(3e-5 * (arc / a) ** 2, 1.8e-4 * (arc / a) ** 4))
+    return arc * (1 - max(_SQUARE_ERROR * (arc / a) ** 2, _QUARTIC_ERROR * (arc / a) ** 4))
 
 
 @inlined
@@ -134,7 +138,10 @@ def _to_edge(ground: Ground, x: float, y: float, rows: int, cols: int) -> float:
 def clearance(
     pyramid: Pyramid, ground: Ground, x: float, y: float, most: float, stack: Array
 ) -> float:
-    """The distance to the nearest unsuitable cell or to the edge, if that is under `most`."""
+    """The distance to the nearest unsuitable cell or to the edge, if that is under `most`.
+
+    `stack` is (room, 3), to hold the level, row and column of blocks still to open.
+    """
     bits, cols, blocks, levels = pyramid
     best, depth = min(most, _to_edge(ground, x, y, len(bits), cols)), 1
     stack[0, 0], stack[0, 1], stack[0, 2] = len(levels) - 1, 0, 0

@@ -22,9 +22,11 @@ def diamond_at(value: float, side: float, row: float, col: float) -> Found | Non
 def _scan(strip: Array, top: int, sides: Array, gauge: Gauge, best: Array) -> int:
     """Equation 7, corrected and turned upside down, so that no cell waits for its neighbour.
 
-    `sides` holds two rows of sides by bottom cell, with a zero at each end. Each new row
-    overwrites the older of the two. `best` holds the arguments of `diamond_at`. Returns the rows
-    done: fewer than all, if a side has filled its type.
+    `sides` holds two rows of sides by bottom cell, with a zero at each end. Each new row overwrites
+    the older of the two. `best` holds the arguments of `diamond_at`. Returns the rows done: fewer
+    than all, if a side has filled its type.
+
+    `strip` is (m, n), and `sides` (2, n + 2).
     """
     for i in range(strip.shape[0]):
         row, older, last = strip[i], sides[(top + i) & 1, 1:], sides[(top + i + 1) & 1]
@@ -62,7 +64,11 @@ def scan_diamonds(strips: Iterable[Array], top: int, cols: int, gauge: Gauge) ->
 
 @kernel
 def _reaches(strip: Array, above: Array, below: Array) -> Array:
-    """How far each cell's column is clear both up and down, counting the cell."""
+    """How far each cell's column is clear both up and down, counting the cell.
+
+    `strip` and the result are (m, n). `above` and `below` are the (n,) runs that enter and leave
+    it.
+    """
     reach = runs_down(strip, below)
     up = above.copy()
     for i in range(strip.shape[0]):
@@ -75,7 +81,10 @@ def _reaches(strip: Array, above: Array, below: Array) -> Array:
 
 @kernel
 def _to_sides(row: Array) -> None:
-    """A diamond can be one larger than its neighbour at most, and no taller than its column."""
+    """A diamond can be one larger than its neighbour at most, and no taller than its column.
+
+    So an (n,) `row` of reaches becomes one of sides, in place.
+    """
     side = 0
     for j in range(row.size):
         side = min(side + 1, wide(row[j]))
@@ -88,7 +97,10 @@ def _to_sides(row: Array) -> None:
 
 @kernel
 def _may_beat(reach: Array, side: int) -> bool:
-    """A quick test of one row. A column that falls short rules out the next centres too."""
+    """A quick test of one row. A column that falls short rules out the next centres too.
+
+    `reach` is an (n,) row of `_reaches`.
+    """
     tallest = reach.dtype.type(0)
     for k in range(reach.size):
         tallest = max(tallest, reach[k])
@@ -108,7 +120,10 @@ def _may_beat(reach: Array, side: int) -> bool:
 
 @kernel
 def _best_centre(reach: Array, top: int, gauge: Gauge, best: Array) -> None:
-    """Record the first best diamond centred in these rows, if it beats `best`."""
+    """Record the first best diamond centred in these rows, if it beats `best`.
+
+    `reach` is (m, n), from `_reaches`. `best` is (4,): the arguments of `diamond_at`.
+    """
     side = wide(best[1]) + 1
     for i in range(len(reach)):
         side = to_beat(gauge, top + i, best[0], side, reach.shape[1])
@@ -140,7 +155,10 @@ def diamond_in_strip(
 
 @kernel
 def diamond_sides(strip: Array, above: Array, below: Array) -> Array:
-    """The side of the largest diamond centred on each cell of a strip."""
+    """The side of the largest diamond centred on each cell of a strip.
+
+    `strip`, `above` and `below` are as for `_reaches`.
+    """
     sides = _reaches(strip, above, below)
     for i in range(len(sides)):
         _to_sides(sides[i])
@@ -149,6 +167,7 @@ def diamond_sides(strip: Array, above: Array, below: Array) -> Array:
 
 @kernel
 def _south_east(cells: Array) -> Array:
+    """(m, n): the largest triangle that opens down and right from each of the (m, n) `cells`."""
     m, n = cells.shape
     sides = np.zeros((m + 1, n + 1), np.int32)
     for i in range(m - 1, -1, -1):

@@ -36,7 +36,10 @@ _NODE = np.dtype([("x", "f8"), ("y", "f8"), ("rank", "i4"), ("up", "i4"), ("down
 
 @kernel
 def _link(nodes: Array, by_x: Array) -> None:
-    """Point each node at its nearest neighbours in y among the points to its right."""
+    """Point each node at its nearest neighbours in y among the points to its right.
+
+    `nodes` has a record for each point, in order of y. `by_x` has their indices, in order of x.
+    """
     for p in by_x:
         nodes[nodes[p].up].down = nodes[p].down
         nodes[nodes[p].down].up = nodes[p].up
@@ -49,8 +52,11 @@ def _sweep(
     """List rectangles of at least `floor` with a point on their left side, from the right.
 
     For swept points, `up` and `down` lead to the nearest point in y that lies further left.
-    Following them from a new point walks the two staircases that bound its rectangles, and
-    those are exactly the links that the new point takes over.
+    Following them from a new point walks the two staircases that bound its rectangles, and those
+    are exactly the links that the new point takes over.
+
+    `nodes` and `by_x` are as for `_link`. `out` is (room, 4), for (xmin, ymin, xmax, ymax). Returns
+    the rank to go on from, and how many it listed.
     """
     count = steps = 0
     lowest, highest = 0, nodes.size - 1
@@ -149,7 +155,10 @@ def _cut(boxes: Array, hole: Array, floor: float) -> Array:
 
 @kernel
 def _outermost(boxes: Array) -> Array:
-    """Which of these distinct boxes lie inside no other. Without this, pieces would multiply."""
+    """Which of these distinct boxes lie inside no other. Without this, pieces would multiply.
+
+    `boxes` is (k, 4), and the result (k,).
+    """
     keep = np.ones(len(boxes), np.bool_)
     for i in range(len(boxes)):
         for k in range(max(0, i - _BATCH), min(len(boxes), i + _BATCH)):

@@ -22,9 +22,12 @@ def place(
 ) -> int:
     """Fill `out` with (row, col, footprint) until the rows or `out` run out; return how many.
 
-    A placed footprint k blocks `shadows[k, c]` rows in the column `c - margin` from its left
-    edge. `free_from` is the first row of each column that nothing blocks. On a grid that goes
-    round the Earth in `lap` columns, a shadow also falls across the seam.
+    A placed footprint k blocks `shadows[k, c]` rows in the column `c - margin` from its left edge.
+    `free_from` is the first row of each column that nothing blocks. On a grid that goes round the
+    Earth in `lap` columns, a shadow also falls across the seam.
+
+    `down` is (m, n), `footprints` (k, 3), `shadows` (k, columns), `free_from` (n,) and `out` (room,
+    3).
     """
     n, count = down.shape[1], 0
     margin = (shadows.shape[1] - footprints[:, 1].max()) // 2
@@ -60,7 +63,11 @@ def place(
 
 @kernel
 def cover(down: Array, top: int, footprints: Array, covered_to: Array) -> Array:
-    """The cells that a footprint could cover. `covered_to` carries on to the next rows."""
+    """The cells that a footprint could cover. `covered_to` carries on to the next rows.
+
+    `down` and the result are (m, n), and `footprints` (k, 3). `covered_to` is (n,): the row down to
+    which each column is covered.
+    """
     out = np.empty(down.shape, np.uint8)
     for i in range(len(down)):
         for k in range(len(footprints)):

@@ -95,7 +95,11 @@ def _spot(
 
 @kernel
 def _add(counts: Array, i: int, left: int, totals: Array, stencil: Array) -> None:
-    """Add what some places of a row block. `totals` counts them, running from column `left`."""
+    """Add what some places of a row block. `totals` counts them, running from column `left`.
+
+    `counts` is the lattice's (rows, cols): how many places each would block. `stencil` is (k, 3)
+    spans of the places that one at the origin blocks.
+    """
     pad, size = 1, totals.size - 1
     for k in range(len(stencil)):
         pad = max(pad, 1 + abs(stencil[k, 1]), 1 + abs(stencil[k, 2]))
@@ -121,6 +125,11 @@ def _count(
     top: int,
     end: int,
 ) -> None:
+    """Add to `counts` for the lattice's rows from `top` to `end`, and mark those off suitable
+    ground.
+
+    `bits` is the mask's (rows, bytes). `counts` and `stencil` are as for `_add`.
+    """
     totals = np.zeros(counts.shape[1] + 1, np.uint16)
     for i in range(top, end):
         for j in range(counts.shape[1]):
@@ -148,6 +157,10 @@ def _fewest(counts: Array, i: int, j: int) -> tuple[float, float, float]:
 def _enqueue(
     counts: Array, top: int, end: int, left: int, right: int, queue: Array, size: int
 ) -> int:
+    """Push the best place of each tile of `counts` that meets a box. Returns the new size.
+
+    `queue` is (room, 3): a heap of how many each blocks, its row and its column.
+    """
     for i in range(max(top, 0) // _TILE * _TILE, min(end, len(counts)), _TILE):
         for j in range(max(left, 0) // _TILE * _TILE, min(right, counts.shape[1]), _TILE):
             best = _fewest(counts, i, j)
@@ -160,7 +173,10 @@ def _pack(
     bits: Array, cols: int, pitch: tuple[float, float], ellipse: Ellipse, stencil: Array,
     counts: Array, queue: Array, size: int, out: Array,
 ) -> tuple[int, int]:  # fmt: skip
-    """Fill `out` with (row, column) while the queue has room. Returns both their new sizes."""
+    """Fill `out` with (row, column) while the queue has room. Returns both their new sizes.
+
+    `out` is (room, 2). `bits`, `stencil`, `counts` and `queue` are as for `_count` and `_enqueue`.
+    """
     count, tiles = 0, (len(counts) // _TILE + 1) * (counts.shape[1] // _TILE + 1)
     rows, across = np.abs(stencil[:, 0]).max() + 1, np.abs(stencil[:, 1:]).max() + 1
     spare_rows, spare_cols = 2 + int(2 * _INSET / pitch[0]), 3 + int(2 * _INSET / pitch[1])

@@ -93,7 +93,11 @@ def check_pattern(pattern: Any, diamond: bool = False) -> None:
 
 @kernel
 def _built_in(strip: Array, pattern: int, under: Array, state: Array) -> Array:
-    """A square is the one diagonally below it, plus a row and a column that carry it on."""
+    """A square is the one diagonally below it, plus a row and a column that carry it on.
+
+    `strip` and the table of sides are (m, n). Between strips, `under` carries the states of the row
+    below, and `state` that row's sides and its runs downwards.
+    """
     m, n = strip.shape
     table = np.empty((m, n), np.int32)
     sides, down = state[0], state[1]

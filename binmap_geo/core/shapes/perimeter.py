@@ -2,6 +2,9 @@
 
 Arrays are held transposed, so that one vector instruction serves many top rows ("lanes").
 A cell that no ring may use holds minus infinity.
+
+`cells` is (n, m): the scores by column and row. Lane t is the rings from row t down to row
+t + `offset`, and `sides` is (n, lanes): each lane's sum down each column.
 """
 
 import math
@@ -58,7 +61,7 @@ def _larger(a: float, b: float) -> float:
 
 @kernel
 def _grow(sides: Array, cells: Array, offset: int, lanes: int) -> None:
-    """Lengthen every lane's column sums by one row."""
+    """Lengthen every lane's `sides` by one row of `cells`."""
     for j in range(sides.shape[0]):
         for t in range(lanes):
             sides[j, t] += cells[j, np.uintp(t + offset)]
@@ -66,7 +69,10 @@ def _grow(sides: Array, cells: Array, offset: int, lanes: int) -> None:
 
 @kernel
 def _sweep_free(sides: Array, cells: Array, offset: int, lanes: int, best: Array) -> None:
-    """The paper's recurrence, for rings of any width. It lengthens the sides as it goes."""
+    """The paper's recurrence, for rings of any width. It lengthens the sides as it goes.
+
+    Each lane's greatest sum goes into the (lanes,) `best`.
+    """
     u = np.full(lanes, -np.inf)
     # Each column reads one row of `most` and writes the other. In place, the compiler would store
     # only the lanes that improve, which is slow without AVX-512.
@@ -84,7 +90,10 @@ def _sweep_free(sides: Array, cells: Array, offset: int, lanes: int, best: Array
 
 @kernel
 def _right_side(sides: Array, cells: Array, t: int, b: int, score: float) -> int:
-    """Where one lane first reaches its score. Tracking this in every lane costs a third more."""
+    """Where one lane first reaches its score. Tracking this in every lane costs a third more.
+
+    The lane runs from row t to row b of `cells`, with its `sides` as they stand.
+    """
     j, u = 0, -np.inf
     while u + sides[j, t] < score:
         u = max(u + cells[j, t] + cells[j, b], sides[j, t])
@@ -98,9 +107,11 @@ def _sweep_limited(
 ) -> Array:
     """The same for rings of limited width, in the lanes of `best`, which start at `first`.
 
-    The left side must lie in a sliding window. Columns are cut into blocks of the window's
-    length, so that it is always the tail of one block and the head of the next. Returns each
-    lane's best up to each column.
+    The left side must lie in a sliding window. Columns are cut into blocks of the window's length,
+    so that it is always the tail of one block and the head of the next. Returns each lane's best up
+    to each column.
+
+    That is (n, lanes). `best` is (lanes,).
     """
     cells, sums, runs = rims
     n, gap, block = sides.shape[0], widths[0] - 1, widths[1] - widths[0] + 1
@@ -143,7 +154,10 @@ def _sweep_limited(
 def _left_side(
     sides: Array, cells: Array, t: int, b: int, right: int, narrowest: int, widest: int
 ) -> int:
-    """The leftmost start of the best ring that ends at column `right`."""
+    """The leftmost start of the best ring that ends at column `right`.
+
+    The lane runs from row t to row b of `cells`, with its `sides` as they stand.
+    """
     between, best, start = 0.0, -np.inf, right
     for left in range(right - 1, max(right - widest, -1), -1):
         if right - left + 1 >= narrowest and sides[left, t] + between >= best:
@@ -162,7 +176,10 @@ def _search(
     is_transposed: bool,
     winner: Array,
 ) -> None:
-    """Try rings of `shortest` to `tallest` rows in every lane. `winner` is a score and a window."""
+    """Try rings of `shortest` to `tallest` rows in every lane. `winner` is a score and a window.
+
+    `winner` is (5,), and `sides` start one row short of `shortest`.
+    """
     cells, sums, _ = rims
     n, m = cells.shape
     best, most = np.empty(sides.shape[1]), np.empty((0, 0))

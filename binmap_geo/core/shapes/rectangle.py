@@ -50,6 +50,10 @@ def _record(best: Array, value: float, row: int, col: int, rows: int, cols: int)
 
 @kernel
 def _last_edge_within(ys: Array, top: int, bottom: int, height: float) -> int:
+    """The last row edge up to `bottom` that is within `height` of `top`.
+
+    `ys` is a metric's, (rows + 1,).
+    """
     low, high = top, bottom
     while low < high:
         middle = (low + high + 1) // 2
@@ -64,7 +68,10 @@ def _last_edge_within(ys: Array, top: int, bottom: int, height: float) -> int:
 def _best_part(
     block: Window, least: float, most: float, metric: _Rows, limits: Limits, best: Array
 ) -> None:
-    """Try the parts of a block whose width over height is from `least` to `most`."""
+    """Try the parts of a block whose width over height is from `least` to `most`.
+
+    `best` is as for `_scan`.
+    """
     ys, widths, areas, peak, uniform = metric
     first, last = block.row, block.row + block.rows
     widest = widths[min(max(peak, first), last)]
@@ -97,13 +104,17 @@ def _best_part(
 
 @kernel
 def _side(metric: _Rows, top: int, bottom: int, cols: int) -> float:
+    """The shorter side, on the ground, of a block between two row edges."""
     width = cols * min(metric.widths[top], metric.widths[bottom])
     return min(metric.ys[bottom] - metric.ys[top], width)
 
 
 @kernel
 def _best_square(block: Window, metric: _Rows, limits: Limits, best: Array) -> None:
-    """Try the parts of a block that have the longest shorter side, each trimmed to that side."""
+    """Try the parts of a block that have the longest shorter side, each trimmed to that side.
+
+    `best` is as for `_scan`.
+    """
     ys, widths, areas, peak, uniform = metric
     first, last = block.row, block.row + block.rows
     if block.cols * widths[min(max(peak, first), last)] < best[0]:
@@ -137,7 +148,10 @@ def _best_square(block: Window, metric: _Rows, limits: Limits, best: Array) -> N
 
 @kernel
 def _advance(old: Array, row: Array, new: Array) -> int:
-    """Take in one more row, and return the tallest run that it ends."""
+    """Take in one more row, and return the tallest run that it ends.
+
+    `row` is (n,). So are the column runs: the `old` ones, and the `new` ones that it fills in.
+    """
     tallest = old.dtype.type(0)
     for j in range(row.size):
         run, cell = old[j], row[j]
@@ -148,7 +162,10 @@ def _advance(old: Array, row: Array, new: Array) -> int:
 
 @kernel
 def _stretch(heights: Array, under: Array, start: int, low: int) -> tuple[int, int]:
-    """Where the runs of at least `low` from `start` stop, and the tallest that `under` ends."""
+    """Where the runs of at least `low` from `start` stop, and the tallest that `under` ends.
+
+    `heights` is (n,): the runs that end just above the (n,) row `under`.
+    """
     end, tallest = np.uintp(start), 0
     while end < heights.size and heights[end] >= low:
         tallest = max(tallest, kept(heights[end], under[end] == 0))
@@ -162,8 +179,10 @@ def _blocks(
 ) -> int:
     """List the maximal blocks that end on the row `under` and might win, as (rows, col, cols).
 
-    Heights are taken in bands. `need` gives each band's least height, and the fewest columns
-    with which its greatest height could match the best so far.
+    Heights are taken in bands. `need` gives each band's least height, and the fewest columns with
+    which its greatest height could match the best so far.
+
+    `heights` and `under` are (n,), `need` is (bands, 2), `stack` (n + 1, 2) and `found` (n + 1, 3).
     """
     count = 0
     for band in range(need.shape[0]):
@@ -201,7 +220,7 @@ def _plan(
     best: float,
     need: Array,
 ) -> int:
-    """Fill in the bands that `_blocks` takes, and return how many there are."""
+    """Fill in the (room, 2) `need` that `_blocks` takes, and return how many bands there are."""
     bands = 0
     peak = metric.widths[metric.peak]
     while tallest >= limits.min_rows:
@@ -235,6 +254,11 @@ def _scan(
     shaped: bool,
     best: Array,
 ) -> None:
+    """Record the best block that ends just above a row of the (m, n) `strip`.
+
+    `heights` is (2, n): the column runs above even rows and above odd ones. `xs` is (n + 1,): the
+    column edges. `best` is (5,): a worth, and its block's row, col, rows and cols.
+    """
     n = strip.shape[1]
     stack, found = np.empty((n + 1, 2), np.int64), np.empty((n + 1, 3), np.int64)
     need = np.empty((64, 2), np.int64)

@@ -12,7 +12,10 @@ from binmap_geo.core.runtime.jit import Array, kernel, wide
 
 @kernel
 def _scan(strip: Array, top: int, heights: Array, gauge: Gauge, best: Array) -> None:
-    """`best` holds a worth, a side, a row and a column."""
+    """Record the best square that ends in the (m, n) `strip`.
+
+    `heights` is (n,): the column runs so far. `best` is (4,): a worth, a side, a row and a column.
+    """
     # Only a better square matters, and the first one met wins any tie.
     side = wide(best[1]) + 1
     for i in range(strip.shape[0]):

@@ -31,6 +31,9 @@ def add_sums(totals: Array, weights: Array, rings: Array, owners: Array, sums: A
     """Add to each owner's sum. `totals` runs along each row from 0, and rows have `weights`.
 
     Rings are segments (x0, y0, x1, y1) from the array's corner, with shells running clockwise.
+
+    `totals` is (m, n + 1), `weights` (m,), `rings` (k, 4) and `owners` (k,): their entries in
+    `sums`.
     """
     for k in range(len(rings)):
         x0, y0, x1, y1 = rings[k, 0], rings[k, 1], rings[k, 2], rings[k, 3]

@@ -13,6 +13,9 @@ _DWARFED = 1024  # A value so many times larger than all of a block's costs its 
 
 @kernel
 def _peaks(cells: Array, values: Array, sign: float) -> Array:
+    """(n,): the greatest worth in each column of (m, n) `values`, among the suitable (m, n)
+    `cells`.
+    """
     factor, lowest = values.dtype.type(sign), values.dtype.type(-np.inf)
     # Two rows take turns. In place, the compiler would store only the lanes that rise, which is
     # slow without AVX-512.
@@ -35,6 +38,10 @@ def column_peaks(strips: list[tuple[Array, Array]], sign: float) -> Array:
 def _gather(
     cells: Array, values: Array, sign: float, left: int, free: Array, worths: Array
 ) -> None:
+    """Copy (m, n) `cells` and `values` from column `left` into the (m, k) `free` and `worths`.
+
+    A cell is free if it is suitable and has a finite value. Others are worth 0.
+    """
     zero, largest = values.dtype.type(0), values.dtype.type(np.inf)
     factor = values.dtype.type(sign)
     for i in range(len(free)):
@@ -70,7 +77,10 @@ def _add_row(sums: Array, values: Array, weight: float, large: float) -> None:
 
 @kernel
 def _first_above(sums: Array, runs: Array, start: int, least: float, rows: int) -> int:
-    """The first column from `start` with a run of `rows` and a sum above `least`, or the end."""
+    """The first column from `start` with a run of `rows` and a sum above `least`, or the end.
+
+    `sums` and `runs` are (n,): each column's, over the block's rows.
+    """
     while start < runs.size:
         size, some = min(runs.size - start, _BLOCK), False
         for k in range(size):
@@ -86,7 +96,10 @@ def _first_above(sums: Array, runs: Array, start: int, least: float, rows: int) 
 
 @kernel
 def _best_in_row(sums: Array, runs: Array, rows: int, cols: int, least: float) -> tuple[float, int]:
-    """The greatest total of `cols` sums and its column, among those with a sum above `least`."""
+    """The greatest total of `cols` sums and its column, among those with a sum above `least`.
+
+    `sums` and `runs` are as for `_first_above`.
+    """
     greatest, at, start = -np.inf, -1, wide(0)
     while True:
         high = _first_above(sums, runs, start, least, rows)
@@ -120,6 +133,8 @@ def best_mean(
     A block that starts in row i has `sizes[i]` rows and columns, and starts in one of the first
     `anchors` columns. Rows have `weights` of at most 1. Values are rounded to a quantum at which
     every sum is exact, so that sliding sums never drift and equal blocks tie.
+
+    `cells` and `values` are (m, n), `weights` (m,), and `sizes` (top rows, 2).
     """
     m, n = cells.shape
     most = largest * (sizes[:, 0].max() + 1) * (sizes[:, 1].max() + 1)

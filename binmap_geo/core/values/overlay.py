@@ -147,6 +147,12 @@ def _overlay(
     sums: Array,
     out: Array,
 ) -> None:
+    """Fill `out`, a square block of cells at a time, from the (m, n) states of the `source`.
+
+    `knots` is (2, i + 1, j + 1): the x and y of the blocks' corners. `pads` is (2, i, j): how far
+    each block may stray from those. `shares` has the weights of a block's four corners at each of
+    its cells' corners, and `sums` is room for the running totals of the source under one block.
+    """
     step, points = len(out) // pads.shape[1], shares.shape[1]
     x, y = _blank_axis(points), _blank_axis(points)
     block, under = np.empty((step, step), np.uint8), np.empty(points, np.int64)
@@ -196,7 +202,10 @@ def overlay(
 
 @kernel
 def overlay_parallel(source: Array, rows: Array, cols: Array, out: Array) -> None:
-    """Where the grids' axes are parallel. `rows` and `cols` are each new cell's (first, end)."""
+    """Where the grids' axes are parallel. `rows` and `cols` are each new cell's (first, end).
+
+    `source` and `out` are states. For an (m, n) `out`, `rows` is (m, 2) and `cols` (n, 2).
+    """
     worst = np.empty(source.shape[1], np.uint8)
     for i in range(len(out)):
         line = out[i]

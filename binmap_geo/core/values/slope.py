@@ -9,7 +9,10 @@ from binmap_geo.core.runtime.jit import Array, kernel
 
 @kernel
 def slopes(heights: Array, widths: Array, lengths: Array, percent: bool) -> Array:
-    """Of all but the rim. It is NaN beside NaN. Each row's cell size is in the heights' unit."""
+    """Of all but the rim. It is NaN beside NaN. Each row's cell size is in the heights' unit.
+
+    `heights` is (m + 2, n + 2), `widths` and `lengths` are (m,), and the result is (m, n).
+    """
     m, n = heights.shape[0] - 2, heights.shape[1] - 2
     out, rise = np.empty((m, n), np.float32), np.empty(n)
     for i in range(m):

@@ -10,7 +10,10 @@ _FEW = 24  # Up to here, a vector pass for each interval beats a search for each
 
 @kernel
 def classify(values: Array, passing: Array, missing: Array, out: Array, left: int) -> None:
-    """Write states into `out` from column `left`. Intervals are sorted rows of (low, high)."""
+    """Write states into `out` from column `left`. Intervals are sorted rows of (low, high).
+
+    `values` is (m, n), and `out` has m rows. `passing` and `missing` are (k, 2) intervals.
+    """
     # Most rules have one interval and most bands one nodata value, which a single pass serves.
     one, zero = values.dtype.type(1), values.dtype.type(0)
     low, high = (passing[0, 0], passing[0, 1]) if len(passing) else (one, zero)
@@ -33,12 +36,16 @@ def classify(values: Array, passing: Array, missing: Array, out: Array, left: in
 
 @kernel
 def _mark(row: Array, low: float, high: float, states: Array, state: np.uint8) -> None:
+    """Add `state` to the (n,) `states` where the (n,) `row` lies in an interval."""
     for j in range(row.size):
         states[j] |= state if (row[j] >= low) & (row[j] <= high) else np.uint8(0)
 
 
 @kernel
 def _mark_by_search(row: Array, passing: Array, states: Array) -> None:
+    """Make the (n,) `states` suitable where the (n,) `row` is in one of the (k, 2) `passing`
+    intervals.
+    """
     for j in range(row.size):
         first, last = 0, len(passing) - 1
         while first < last:
@@ -52,7 +59,7 @@ def _mark_by_search(row: Array, passing: Array, states: Array) -> None:
 
 @kernel
 def any_as_large(values: Array, size: float) -> bool:
-    """Whether any value is at least that far from zero."""
+    """Whether any of the (m, n) `values` is at least that far from zero."""
     limit = values.dtype.type(size)
     for i in range(values.shape[0]):
         row, far = values[i], False
@@ -65,7 +72,10 @@ def any_as_large(values: Array, size: float) -> bool:
 
 @kernel
 def holds(values: Array, wanted: Array) -> Array:
-    """Which of the wanted values occur. It is quick if the rest are all nearer to zero."""
+    """Which of the wanted values occur. It is quick if the rest are all nearer to zero.
+
+    `values` is (m, n). `wanted` and the result are (k,).
+    """
     seen = np.zeros(wanted.size, np.bool_)
     least = np.abs(wanted.astype(np.float32)).min()
     for i in range(values.shape[0]):

@@ -21,12 +21,12 @@ class Setback(Rule):
         return self.clearance.distance.halo(window)
 
     def apply(self, piece: Piece) -> None:
-        cells = (piece.states == SUITABLE).view(np.uint8)
-        wanted, kept = (
-            piece.wanted.slices(piece.window),
-            self.clearance.kept(cells, piece.window, piece.wanted),
-        )
-        piece.states[wanted] ^= np.bitwise_xor(kept, cells[wanted], out=kept)
+        # Obstacles count in all of the piece. Only the `wanted` part, without the halo, changes.
+        is_suitable = (piece.states == SUITABLE).view(np.uint8)
+        is_clear = self.clearance.kept(is_suitable, piece.window, piece.wanted)
+        wanted = piece.wanted.slices(piece.window)
+        # Suitable is 1 and unsuitable 0. Cells without data keep their state.
+        piece.states[wanted] -= np.subtract(is_suitable[wanted], is_clear, out=is_clear)
 
     def advice(self) -> str:
         return "Try a smaller one, or ignore specks with --fill-holes."
