@@ -18,7 +18,8 @@ from binmap_geo.geo.grid import Grid, x_period
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.seam import together
 from binmap_geo.geo.working import TooLarge, Working, working_grid
-from binmap_geo.mask.criteria_file import Named, is_criteria_file, listed, read_criteria
+from binmap_geo.mask.criteria_file import is_criteria_file, read_criteria
+from binmap_geo.mask.criteria_tables import listed, without_dicts
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.inside import Inside
 from binmap_geo.mask.recipe import Recipe
@@ -29,8 +30,9 @@ from binmap_geo.mask.rules.where import Where
 from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
+from binmap_geo.options.inputs import Named
 from binmap_geo.readers.folders import members
-from binmap_geo.readers.names import is_name
+from binmap_geo.readers.names import is_name, unchosen
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.sources import layer_instead, open_band
@@ -54,7 +56,7 @@ def _is_folder_of_polygons(given: Criteria) -> bool:
 
 
 def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
-    if hasattr(given.source, "geom_type") or _is_folder_of_polygons(given):
+    if hasattr(unchosen(given.source)[0], "geom_type") or _is_folder_of_polygons(given):
         layer = read_layer(given.source, fallback)
     else:
         try:
@@ -72,7 +74,7 @@ def _first_input(given: Criteria, fallback: Fallback) -> Field | Layer:
 
 @contextmanager
 def _at(item: object) -> Iterator[object]:
-    """An option's value. Errors about it say where a criteria file gives it."""
+    """An option's value. Errors about it say where a table gives it."""
     try:
         yield item.value if isinstance(item, Named) else item
     except BinmapError as error:
@@ -135,8 +137,9 @@ def _rules(given: Criteria, inputs: Inputs) -> list[Rule]:
 
 
 def build_recipe(given: Criteria) -> Recipe:
+    given, name = without_dicts(given)
     if not is_criteria_file(given.source):
-        return _recipe(given, None)
+        return _recipe(given, name)
     file = os.path.abspath(str(given.source))
     recipe = _recipe(*read_criteria(given))
     return replace(recipe, files=(*recipe.files, file), options=recipe.options | {"criteria": file})

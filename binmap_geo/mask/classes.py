@@ -21,10 +21,11 @@ from binmap_geo.mask.near_shapes import NearShapes
 from binmap_geo.mask.regrid import Regridded, window_under
 from binmap_geo.mask.rule import Source
 from binmap_geo.mask.threshold import Threshold
+from binmap_geo.options.inputs import Chosen
 from binmap_geo.readers.archives import LAYERS, RASTERS
 from binmap_geo.readers.files import extension
 from binmap_geo.readers.folders import members
-from binmap_geo.readers.names import is_name, take_suffix
+from binmap_geo.readers.names import is_name, take_suffix, unchosen
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import small_cache
@@ -65,8 +66,12 @@ class Choice(NamedTuple):
 
     @staticmethod
     def is_named_by(source: object) -> bool:
+        source, choices = unchosen(source)
+        if choices.keys() & {"where", "legend"}:
+            return True
         if not is_name(source):
-            return hasattr(source, "read_masks") or hasattr(source, "dims")
+            is_array = isinstance(source, tuple | np.ndarray)  # A tuple adds its transform.
+            return is_array or hasattr(source, "read_masks") or hasattr(source, "dims")
         text = os.fspath(source)
         path = os.path.expanduser(text.split("|")[0])
         if take_suffix(text, "where")[1] is not None:
@@ -77,11 +82,12 @@ class Choice(NamedTuple):
 
     @classmethod
     def of(cls, source: object, fallback: Fallback) -> "Choice":
-        raster, where = (
-            take_suffix(os.fspath(source), "where") if is_name(source) else (source, None)
-        )
+        raster, choices = unchosen(source)
+        where = str(choices.pop("where")) if "where" in choices else None
+        if is_name(raster):
+            raster, where = take_suffix(os.fspath(raster), "where")
         try:
-            return cls(open_band(raster, None, fallback), where)
+            return cls(open_band(Chosen(raster, choices), None, fallback), where)
         except NotARaster as error:
             raise DataError(f"{error} In a vector layer, choose with |subset=.") from error
 

@@ -1,29 +1,48 @@
 """The kinds of input that the public functions take."""
 
-import os
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+# Union, because `|` cannot join a type to the name of one.
+# ruff: noqa: UP007
 
-if TYPE_CHECKING:
-    from affine import Affine
-    from distributed import Client
-    from geopandas import GeoDataFrame, GeoSeries
-    from numpy.typing import ArrayLike
-    from pyproj import CRS
-    from rasterio.crs import CRS as RasterioCRS
-    from rasterio.io import DatasetReader
-    from shapely import Geometry
-    from xarray import DataArray
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, Union
+
+from binmap_geo import foreign
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Quantity: TypeAlias = str | float  # A number, or text with a unit: "50m", "2ha", "3px".
 ValueRule: TypeAlias = str | float | Collection[str | float]  # "12..22", 5 or ["Forest", 7].
 Box: TypeAlias = Sequence[float]  # West, south, east, north.
-CrsLike: TypeAlias = "str | int | CRS | RasterioCRS"
-RasterLike: TypeAlias = (
-    "PathLike | DatasetReader | DataArray | ArrayLike | tuple[ArrayLike, Affine]"
-)
-LayerLike: TypeAlias = "PathLike | GeoDataFrame | GeoSeries | Geometry"
-RasterRule: TypeAlias = "tuple[RasterLike, ValueRule]"
-LayerDistance: TypeAlias = "LayerLike | tuple[LayerLike, Quantity]"
-Scheduler: TypeAlias = "str | Client"
+Table: TypeAlias = Mapping[str, object]  # As in a criteria file: {"file": …, "slope": True}.
+CrsLike: TypeAlias = Union[str, int, "foreign.CRS", "foreign.RasterioCRS"]
+RasterLike: TypeAlias = Union[
+    PathLike,
+    "foreign.DatasetReader",
+    "foreign.DataArray",
+    "foreign.ArrayLike",
+    "tuple[foreign.ArrayLike, foreign.Affine]",
+]
+LayerLike: TypeAlias = Union[
+    PathLike, "foreign.GeoDataFrame", "foreign.GeoSeries", "foreign.Geometry"
+]
+RasterRule: TypeAlias = tuple[RasterLike, ValueRule]
+LayerDistance: TypeAlias = Union[LayerLike, tuple[LayerLike, Quantity]]
+Scheduler: TypeAlias = Union[str, "foreign.Client"]
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """A raster or a layer with choices, such as a slope, that no file name can carry for it."""
+
+    source: object
+    choices: Table
+
+
+@dataclass(frozen=True)
+class Named:
+    """An option's value, with its label and with where a table gives it."""
+
+    value: object
+    name: str | None
+    place: str

@@ -2,10 +2,11 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import NamedTuple, TypeGuard
 
 from binmap_geo.errors import DataError, OptionError
-from binmap_geo.options.inputs import LayerDistance, LayerLike, PathLike, Quantity
+from binmap_geo.options.inputs import Chosen, LayerDistance, LayerLike, PathLike, Quantity
 from binmap_geo.readers import archives
 from binmap_geo.readers.files import extension, gdal_path, is_local
 from binmap_geo.readers.folders import matches
@@ -40,6 +41,18 @@ class Name(NamedTuple):
 
 def is_name(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
+
+
+def unchosen(source: object) -> tuple[object, dict[str, object]]:
+    """An input, and the choices that a table made for it."""
+    return (source.source, dict(source.choices)) if isinstance(source, Chosen) else (source, {})
+
+
+def refuse_choices(choices: Iterable[str], allowed: tuple[str, ...], source: object) -> None:
+    if others := [choice for choice in choices if choice not in allowed]:
+        raise OptionError(
+            f"{others[0]} does not apply to a {type(source).__name__}. Use {', '.join(allowed)}."
+        )
 
 
 def _parts(text: str) -> list[str]:

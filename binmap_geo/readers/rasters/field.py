@@ -88,6 +88,13 @@ class Field(ABC):
             raise OptionError(f"Nodata {given} cannot occur in {self.name}, a {self.dtype} band.")
         self.nodata += (value,)
 
+    def choose_nodata(self, choice: str) -> None:
+        """Another value, or "none" to cancel those that are declared."""
+        if choice.lower() == "none":
+            self.nodata = ()
+        else:
+            self.declare_nodata(choice)
+
     def _storable(self, value: float) -> bool:
         if self.dtype.kind == "f":
             return value == value

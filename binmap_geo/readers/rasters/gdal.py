@@ -154,6 +154,11 @@ class DatasetBand(Field):
             self.virtual.check(self._has_gaps)
         self._dataset, self._reading = dataset, threading.Lock()
 
+    def choose_nodata(self, choice: str) -> None:
+        super().choose_nodata(choice)
+        if not self.nodata and self._masks_nodata:
+            self._masked = False
+
     def as_heights(self) -> str | None:
         if self.virtual is None:
             return self.units
@@ -226,10 +231,8 @@ class FileBand(DatasetBand):
                 chosen = index is not None or {"band", "footprint"} & set(name.options)
                 if dataset.count > 1 + len(self.alphas) and not chosen:
                     _note_band(dataset, name.shown)
-        if (nodata := name.options.get("nodata", "")).lower() == "none":
-            self.nodata, self._masked = (), self._masked and not self._masks_nodata
-        elif nodata:
-            self.declare_nodata(nodata)
+        if "nodata" in name.options:
+            self.choose_nodata(name.options["nodata"])
         self.path, self._dataset, self._shape = path, None, (self.grid.rows, self.grid.cols)
         self.files = tuple(dict.fromkeys([name.file, *self.files]))
         self._idle: list[DatasetReader] = []

@@ -1,7 +1,7 @@
 """What a raster holds, to help choose a rule."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -21,11 +21,44 @@ PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 99, 100)
 _SAMPLE = 5_000_000  # Percentiles of larger rasters come from about this many cells.
 
 
+class ClassInfo(TypedDict):
+    value: float
+    name: str | None
+    cells: int
+    area_m2: float | None
+
+
+class _Values(TypedDict):
+    cells_with_data: int
+    classes: NotRequired[list[ClassInfo]]  # If it holds a few whole numbers,
+    percentiles: NotRequired[dict[str, float]]  # and otherwise these.
+
+
+class RasterInfo(_Values):
+    name: str
+    rows: int
+    cols: int
+    bands: int
+    dtype: str
+    units: str | None
+    crs: str | None
+    bounds: list[float]
+    cell_width_m: float | None
+    cell_height_m: float | None
+    nodata: list[float | str]  # "nan" and "inf" are text, as JSON has no such numbers.
+    scale: float
+    offset: float
+
+
 @kernel
 def _add_classes(
     values: Array, known: Array, row_areas: Array, classes: Array, totals: Array, count: int
 ) -> int:
-    """Add to each class's (cells, area). Returns the classes seen, or -1 if there are too many."""
+    """Count (m, n) `values` where they are `known`, in rows of (m,) `row_areas`.
+
+    The first `count` of the (k,) `classes` are in use, and `totals` is their (k, 2) cells and area.
+    Returns the new count, or -1 if there is no room.
+    """
     for i in range(values.shape[0]):
         j = 0
         while j < values.shape[1]:
@@ -45,7 +78,8 @@ def _add_classes(
     return count
 
 
-def _survey(band: Field, chunks: Iterable[Window]) -> dict[str, Any]:
+def _survey(band: Field, chunks: Iterable[Window]) -> tuple[_Values, set[str]]:
+    """With any warnings."""
     grid = band.grid
     row_areas = np.diff(grid.ground.areas) if grid.ground else np.zeros(grid.rows)
     classes, totals, count = np.zeros(MAX_CLASSES, band.dtype), np.zeros((MAX_CLASSES, 2)), 0
@@ -62,12 +96,12 @@ def _survey(band: Field, chunks: Iterable[Window]) -> dict[str, Any]:
             extremes += [data.min(), data.max()]
             notes |= band.sentinel_warnings(data[None])
 
-    def shown(stored: Any) -> Any:
+    def shown(stored: float) -> float:
         if (band.scale, band.offset) != (1, 0):
             return float(f"{float(stored) * band.scale + band.offset:.12g}")
         return int(stored) if stored % 1 == 0 else float(str(stored))
 
-    found: dict[str, Any] = {"cells_with_data": cells, "warnings": sorted(notes)}
+    found: _Values = {"cells_with_data": cells}
     if count >= 0 and (classes % 1 == 0).all():
         names = band.class_columns[0] if band.class_columns else {}
         found["classes"] = [
@@ -85,14 +119,14 @@ def _survey(band: Field, chunks: Iterable[Window]) -> dict[str, Any]:
         found["percentiles"] = dict(
             zip(map(str, PERCENTILES), sorted(map(shown, levels)), strict=True)
         )
-    return found
+    return found, notes
 
 
 def values_held(band: Field) -> str:
     """A short account for a warning. A large raster is sampled."""
     chunks = list(band.chunks(band.grid.whole))
     sampled = chunks[:: max(1, len(chunks) // 32) | 1]
-    found = _survey(band, sampled)
+    found, _ = _survey(band, sampled)
     band.close()
     subject = band.name if sampled == chunks else f"A sample of {band.name}"
     if "percentiles" in found:
@@ -107,14 +141,14 @@ def values_held(band: Field) -> str:
     return held
 
 
-def describe(given: Info) -> dict[str, Any]:
+def describe(given: Info) -> RasterInfo:
     fallback = Fallback(parse_crs(given.src_crs, "--src-crs"))
     band = open_band(given.source, given.bidx, fallback, given.transform, given.nodata)
     fallback.warn_if_idle()
     grid, chunks = band.grid, list(band.chunks(band.grid.whole))
     with small_cache([band]):
-        found = _survey(band, track(chunks, len(chunks), "Reading"))
-    for note in found.pop("warnings"):
+        found, notes = _survey(band, track(chunks, len(chunks), "Reading"))
+    for note in sorted(notes):
         warn(note)
     middle, ground = grid.rows // 2, grid.ground
     return {

@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import pairwise, takewhile
 from xml.etree import ElementTree
 
-from binmap_geo.errors import DataError, reason
+from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.readers.files import extension, open_bytes
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.rasters.classes import name_columns
@@ -115,6 +116,16 @@ def _table_names(given: Rows, shown: str) -> list[Column]:
         )
     names = {f"{titles[k]} {k}": columns[k] for k in range(width) if k != chosen}
     return name_columns(values, names)
+
+
+def given_names(legend: Mapping[object, object]) -> list[Column]:
+    """From a dict of each value's name."""
+    names: Column = {}
+    for key, name in legend.items():
+        if (value := _whole(str(key))) is None:
+            raise OptionError(f"A legend gives each whole number a name, and {key!r} is not one.")
+        names[value] = str(name)
+    return [names]
 
 
 def read_legend(name: Name) -> list[Column]:

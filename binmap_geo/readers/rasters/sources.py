@@ -1,24 +1,34 @@
 """Whatever a caller gives as a raster, as a Field."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from affine import Affine
 
 from binmap_geo.errors import DataError, OptionError, log
 from binmap_geo.geo.crs import Fallback
-from binmap_geo.options.inputs import PathLike, RasterLike
+from binmap_geo.options.inputs import PathLike, RasterLike, Table
 from binmap_geo.readers.archives import NoSuchData, Several
 from binmap_geo.readers.files import is_local
-from binmap_geo.readers.names import RASTER, TABLE, Name, is_layer_name, is_name, parse_name
+from binmap_geo.readers.names import (
+    RASTER,
+    TABLE,
+    Name,
+    is_layer_name,
+    is_name,
+    parse_name,
+    refuse_choices,
+    unchosen,
+)
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.footprint import Footprint
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
-from binmap_geo.readers.rasters.legends import read_legend
+from binmap_geo.readers.rasters.legends import given_names, read_legend
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
 from binmap_geo.readers.rasters.slope import slope_of
 from binmap_geo.readers.rasters.tiles import open_mosaic, tile_files
@@ -43,35 +53,48 @@ def _stored_band(name: Name, index: int | None, fallback: Fallback) -> Field:
     return FileBand(name, index, fallback)
 
 
-def _checked(band: Field, nodata: float | None, fallback: Fallback) -> Field:
-    if nodata is not None:
-        band.declare_nodata(nodata)
+def _checked(band: Field, fallback: Fallback) -> Field:
     grid = band.grid
     if grid.crs and grid.crs.is_geographic:  # A projected world map has corners off the Earth.
         corners = np.reshape(grid.bounds(), (2, 2))
         crs = fallback.possible(band.name, grid.crs, corners, grid.steps[1] / 2)
         band.grid = replace(grid, crs=crs)
     if 0 < band.grid.lap_cols < band.grid.cols:
-        log.info(f"{band.name} goes more than once round the Earth. Its first lap is used.")
+        log.info(f"{band.name} goes more than once round the Earth. Its first turn is used.")
         band.grid = replace(band.grid, cols=band.grid.lap_cols)
     return band
 
 
-def _named_band(name: Name, index: int | None, fallback: Fallback, nodata: float | None) -> Field:
-    """With all that its suffixes ask for."""
-    band, choices = _checked(_stored_band(name, index, fallback), nodata, fallback), name.options
-    if "legend" in choices:
-        legend = parse_name(choices["legend"], TABLE)
-        band.class_columns, band.files = read_legend(legend), (*band.files, legend.file)
-    if "footprint" in choices:
-        if choices["footprint"] or index or {"band", "slope"} & set(choices):
-            raise OptionError(f"{band.name}: |footprint takes no value, and goes by all bands.")
-        numbers = [k for k in range(2, band.bands + 1) if k not in band.alphas]
-        others = [_stored_band(name, k, fallback) for k in numbers]
-        for other in others if nodata is not None else ():
-            other.declare_nodata(band.nodata[-1])
-        return Footprint([band, *others])
-    return slope_of(band, choices["slope"]) if "slope" in choices else band
+def _held_band(
+    source: object, transform: Affine | None, index: int | None, fallback: Fallback
+) -> Field:
+    if isinstance(source, np.ndarray | list):
+        return array_band(source, index, transform, fallback)
+    if hasattr(source, "read_masks"):
+        name = os.path.basename(without_secrets(str(getattr(source, "name", ""))))
+        return DatasetBand(source, 1 if index is None else index, name, fallback)
+    if hasattr(source, "dims") and hasattr(source, "dtype"):
+        return xarray_band(source, index, fallback)
+    raise OptionError(
+        f"A {type(source).__name__} is not a raster. "
+        "Give a path, an open dataset, an array with a transform, or a DataArray."
+    )
+
+
+def _band_number(choices: Table, index: int | None) -> int | None:
+    if "band" not in choices:
+        return index
+    if not str(choices["band"]).isdecimal() or index not in (None, int(str(choices["band"]))):
+        raise OptionError("Give one band number, with |band= or with -b.")
+    return int(str(choices["band"]))
+
+
+def _name_classes(band: Field, legend: object) -> None:
+    if isinstance(legend, Mapping):
+        band.class_columns = given_names(legend)
+    else:
+        name = parse_name(str(legend), TABLE)
+        band.class_columns, band.files = read_legend(name), (*band.files, name.file)
 
 
 def open_band(
@@ -81,27 +104,37 @@ def open_band(
     transform: Affine | None = None,
     nodata: float | None = None,
 ) -> Field:
-    if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "determinant"):
-        source, transform = source
-    is_array = isinstance(source, np.ndarray | list)
-    if transform is not None and not is_array:
+    """With all that its suffixes, or its table, ask for."""
+    raster, choices = unchosen(source)
+    if isinstance(raster, tuple) and len(raster) == 2 and hasattr(raster[1], "determinant"):
+        raster, transform = raster
+    if transform is not None and not isinstance(raster, np.ndarray | list):
         raise OptionError("transform goes only with a plain array; other rasters have their own.")
-    band: Field
-    if is_name(source):
-        return _named_band(_raster_name(source), index, fallback, nodata)
-    if is_array:
-        band = array_band(source, index, transform, fallback)
-    elif hasattr(source, "read_masks"):
-        name = os.path.basename(without_secrets(str(getattr(source, "name", ""))))
-        band = DatasetBand(source, 1 if index is None else index, name, fallback)
-    elif hasattr(source, "dims") and hasattr(source, "dtype"):
-        band = xarray_band(source, index, fallback)
+    stored: Callable[[int | None, Fallback], Field]
+    if is_name(raster):
+        name = _raster_name(raster)
+        stored, choices = partial(_stored_band, name), {**name.options, **choices}
     else:
-        raise OptionError(
-            f"A {type(source).__name__} is not a raster. "
-            "Give a path, an open dataset, an array with a transform, or a DataArray."
-        )
-    return _checked(band, nodata, fallback)
+        refuse_choices(choices, ("band", "nodata", "legend", "slope", "footprint"), raster)
+        stored, index = partial(_held_band, raster, transform), _band_number(choices, index)
+
+    def opened(number: int | None) -> Field:
+        band = stored(number, fallback)
+        if "nodata" in choices and not is_name(raster):  # A file's band has read its own suffix.
+            band.choose_nodata(str(choices["nodata"]))
+        if nodata is not None:
+            band.declare_nodata(nodata)
+        return band
+
+    band = _checked(opened(index), fallback)
+    if "legend" in choices:
+        _name_classes(band, choices["legend"])
+    if "footprint" in choices:
+        if choices["footprint"] or index or {"band", "slope"} & set(choices):
+            raise OptionError(f"{band.name}: |footprint takes no value, and goes by all bands.")
+        others = [opened(k) for k in range(2, band.bands + 1) if k not in band.alphas]
+        return Footprint([band, *others])
+    return slope_of(band, str(choices["slope"])) if "slope" in choices else band
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What a vector file holds, to help choose a filter."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import shapely
@@ -15,7 +15,6 @@ from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.readers.vectors.ogr import opened, spatial_layers
 from binmap_geo.readers.vectors.parquet import parquet_files
 from binmap_geo.readers.vectors.tables import is_table
-from binmap_geo.results import Json
 
 if TYPE_CHECKING:
     from pandas import Series
@@ -24,15 +23,41 @@ _COMMONEST = 20
 _TYPES = {"b": "yes/no", "i": "integer", "u": "integer", "f": "number", "M": "date"}
 
 
+class ValueCount(TypedDict):
+    value: str | float
+    features: int
+
+
+class FieldInfo(TypedDict):
+    name: str
+    type: str
+    distinct: int
+    values: list[ValueCount]  # The commonest.
+
+
+class LayerInfo(TypedDict):
+    name: str
+    features: int
+    geometry: list[str]
+    crs: str | None
+    bounds: list[float] | None
+    fields: list[FieldInfo]
+
+
+class VectorInfo(TypedDict):
+    name: str
+    layers: list[LayerInfo]
+
+
 def _finite(column: "Series") -> "Series":
     return column.replace([np.inf, -np.inf], np.nan) if column.dtype.kind == "f" else column
 
 
-def _one_layer(source: LayerLike, title: str | None, fallback: Fallback) -> dict[str, Json]:
+def _one_layer(source: LayerLike, title: str | None, fallback: Fallback) -> LayerInfo:
     layer = read_layer(source, fallback, attributes=True)
     shapes = layer.shapes[~(shapely.is_missing(layer.shapes) | shapely.is_empty(layer.shapes))]
     examples = shapes[np.unique(shapely.get_type_id(shapes), return_index=True)[1]]
-    fields: list[Json] = [
+    fields: list[FieldInfo] = [
         {
             "name": str(name),
             "type": _TYPES.get(column.dtype.kind, "text"),
@@ -57,7 +82,7 @@ def _one_layer(source: LayerLike, title: str | None, fallback: Fallback) -> dict
     }
 
 
-def describe_layers(source: LayerLike, fallback: Fallback) -> dict[str, Json]:
+def describe_layers(source: LayerLike, fallback: Fallback) -> VectorInfo:
     """Every layer of the file, unless its name chooses one."""
     name = parse_name(source, LAYER) if is_name(source) else None
     each: list[tuple[LayerLike, str | None]] = [(source, None)]
@@ -65,5 +90,5 @@ def describe_layers(source: LayerLike, fallback: Fallback) -> dict[str, Json]:
         with opened(name) as path:
             titles = spatial_layers(path)
         each = [(f"{os.fspath(source)}|layername={title}", title) for title in titles] or each
-    layers: list[Json] = [_one_layer(named, title, fallback) for named, title in each]
+    layers = [_one_layer(named, title, fallback) for named, title in each]
     return {"name": name.shown if name else "the layer", "layers": layers}

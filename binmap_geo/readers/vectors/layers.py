@@ -10,7 +10,8 @@ from binmap_geo.errors import OptionError
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.layer import Layer
 from binmap_geo.options.inputs import LayerLike
-from binmap_geo.readers.names import LAYER, Name, is_name, parse_name
+from binmap_geo.readers.filters.subset import Doubts, Subset
+from binmap_geo.readers.names import LAYER, Name, is_name, parse_name, refuse_choices, unchosen
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.ogr import OgrStore, layer_files
 from binmap_geo.readers.vectors.parquet import ParquetStore, parquet_files
@@ -48,6 +49,15 @@ def _as_frame(source: object) -> "GeoDataFrame":
     return source
 
 
+def _filtered(frame: "GeoDataFrame", text: str, shown: str) -> "GeoDataFrame":
+    table = frame.drop(columns=frame.geometry.name).rename(columns=str).reset_index(drop=True)
+    subset, doubts, ids = Subset(text, list(table), "fid", shown), Doubts(), frame.index.to_numpy()
+    subset.check([(ids, table[subset.titles])])
+    matches = subset.matches(ids, table, doubts)
+    doubts.report(shown)
+    return frame[matches]
+
+
 def open_layer(
     source: LayerLike, fallback: Fallback, *, columns: Columns = None, bare_crs: CRS | None = None
 ) -> Stream:
@@ -55,16 +65,20 @@ def open_layer(
 
     `columns` holds `--x` and `--y`, where the command has those.
     """
+    source, choices = unchosen(source)
+    refuse_choices(choices, ("subset",), source)
     name = parse_name(source, LAYER) if is_name(source) else None
     if columns and any(columns) and not (name and is_table(name)):
         raise OptionError("--x and --y name the columns of a table, and this layer is not one.")
     if name:
         return Stream(name.shown, _store(name, columns, fallback), fallback, name)
-    if isinstance(source, shapely.Geometry):
+    if isinstance(source, shapely.Geometry) and not choices:
         return Stream("the geometry", HeldStore(np.array([source]), bare_crs), fallback)
-    frame = _as_frame(source)
-    store = HeldStore(np.array(frame.geometry.array, object), frame.crs)
-    return Stream("the GeoDataFrame", store, fallback)
+    frame, shown = _as_frame(source), "the GeoDataFrame"
+    if "subset" in choices:
+        shown += f"|subset={choices['subset']}"
+        frame = _filtered(frame, str(choices["subset"]), shown)
+    return Stream(shown, HeldStore(np.array(frame.geometry.array, object), frame.crs), fallback)
 
 
 def read_layer(
