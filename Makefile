@@ -28,6 +28,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy tests/api/typed_calls.py
 	$(BIN)/lint-imports
 
 # AVX2 whatever the machine has, as most laptops have no more. CPU=generic gives 128-bit vectors.

@@ -4,7 +4,7 @@ Names load on first use, so that `binmap --help` and other `rio` commands stay q
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from binmap_geo.errors import BinmapError, BinmapWarning, DataError, OptionError, OutputError
 from binmap_geo.version import __version__
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from binmap_geo import core
     from binmap_geo.api.depth import nesting_depth
     from binmap_geo.api.empty import largest_empty_rectangles
+    from binmap_geo.api.files import write_sites
     from binmap_geo.api.fit import fit_footprints
     from binmap_geo.api.info import layer_info, raster_info
     from binmap_geo.api.mask import read_mask, write_mask, zone_shares
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
         largest_squares,
     )
     from binmap_geo.mask.mask import Mask
-    from binmap_geo.writers.vector import write_sites
 
 _HOMES = {
     "Mask": "mask.mask",
@@ -45,7 +45,7 @@ _HOMES = {
     "raster_info": "api.info",
     "read_mask": "api.mask",
     "write_mask": "api.mask",
-    "write_sites": "writers.vector",
+    "write_sites": "api.files",
 }
 
 __all__ = [
@@ -76,12 +76,16 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> object:
     if name == "core":
         return import_module("binmap_geo.core")
     if name in _HOMES:
         return getattr(import_module(f"binmap_geo.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'binmap_geo' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # Or type checkers would accept any misspelt name.
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -5,7 +5,14 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import (
+    TYPE_CHECKING,
+    Literal,
+    NamedTuple,
+    NotRequired,
+    TypeAlias,
+    TypedDict,
+)
 
 import numpy as np
 from pyproj import CRS
@@ -13,6 +20,7 @@ from pyproj import CRS
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.grid import Grid
+from binmap_geo.options.inputs import Chosen, Named
 from binmap_geo.redact import without_secrets
 from binmap_geo.version import __version__
 
@@ -37,8 +45,6 @@ RuleKind = Literal[
 ]
 
 ORIGIN = "binmap"  # The key of our record in a frame's `attrs`.
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -72,8 +78,10 @@ def plain_options(options: Mapping[str, object]) -> dict[str, Json]:
 
 
 def _plain(value: object, most: float = 100) -> Json:
-    if hasattr(value, "place"):  # A named rule of a criteria file.
-        return _plain(getattr(value, "value", None))
+    if isinstance(value, Named):
+        return _plain(value.value)
+    if isinstance(value, Chosen):
+        return _plain({"file": value.source, **value.choices})
     if isinstance(value, np.generic):
         return _plain(value.item())
     if isinstance(value, list | tuple) and len(value) <= most:
@@ -109,20 +117,16 @@ class Features:
     geometry_type: str
 
     @classmethod
-    def of(cls, frame: "GeoDataFrame") -> "Features":
+    def of(cls, frame: "GeoDataFrame", expected: str = "Polygon") -> "Features":
+        """The `expected` type of geometry keeps a layer's type from depending on what was found."""
         import geopandas
 
         if not isinstance(frame, geopandas.GeoDataFrame):  # As after a merge into a plain table.
             frame = geopandas.GeoDataFrame(frame)
         shapes = np.array(frame.geometry.array, object)
-        # Components are always MultiPolygons, so that a layer's type does not depend on the land.
-        points = "x" in frame and "area_m2" not in frame  # Even if there are none.
-        kinds = set(frame.geom_type.dropna()) or {"Point" if points else "Polygon"}
-        kinds |= (
-            {"MultiPolygon"}
-            if "touches_edge" in frame and "rank" not in frame and "Polygon" in kinds
-            else set()
-        )
+        kinds = set(frame.geom_type.dropna())
+        if kinds <= {expected.removeprefix("Multi")}:
+            kinds = {expected}
         alike = len({kind.removeprefix("Multi") for kind in kinds}) == 1
         return cls(
             frame.drop(columns=frame.geometry.name),
@@ -136,6 +140,21 @@ class Features:
 
         shapes = np.concatenate([np.empty(0, object), *self.batches()])
         return geopandas.GeoDataFrame(self.table, geometry=shapes, crs=self.crs, copy=True)
+
+
+class RuleCount(TypedDict):
+    rule: str
+    cells: int
+    area_m2: float | None
+
+
+class Counts(TypedDict):
+    """What `write_mask` returns."""
+
+    source: str
+    suitable_cells: int
+    rules: list[RuleCount]
+    zones: NotRequired[list[dict[str, Json]]]
 
 
 class Remaining(NamedTuple):
@@ -158,8 +177,8 @@ class Report:
     def suitable_cells(self) -> int:
         return self.rules[-1].cells
 
-    def as_dict(self) -> dict[str, Json]:
-        rules: list[Json] = [
+    def as_dict(self) -> Counts:
+        rules: list[RuleCount] = [
             {"rule": row.label, "cells": row.cells, "area_m2": row.area_m2} for row in self.rules
         ]
         return {"source": self.source, "suitable_cells": self.suitable_cells, "rules": rules}
@@ -169,22 +188,6 @@ class PointsReport(NamedTuple):
     source: str
     points: int
     crs: str | None
-
-
-class Split(NamedTuple):
-    """How a search for each zone or patch went."""
-
-    into: str
-    total: int
-    with_sites: int
-
-
-@dataclass(frozen=True)
-class Answer(Generic[Value]):
-    value: Value
-    origin: Origin
-    report: Report | PointsReport
-    split: Split | None = None
 
 
 def records(sites: "GeoDataFrame") -> list[dict[str, Json]]:

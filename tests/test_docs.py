@@ -75,5 +75,7 @@ def test_the_sample_data_is_what_its_script_makes(tmp_path):
 
 
 def test_a_wrong_keyword_is_named_without_our_own_classes():
-    with pytest.raises(TypeError, match=r"^got an unexpected keyword argument 'angle'"):
+    with pytest.raises(
+        TypeError, match=r"^largest_squares\(\) got an unexpected keyword argument 'angle'"
+    ):
         bg.largest_squares(bg.read_mask([[1]], cells=True), angle=30)

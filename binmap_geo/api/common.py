@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from binmap_geo import units
+from binmap_geo.answer import Answer, OnCells, Split
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.geo.layer import Layer
+from binmap_geo.mask.criteria_tables import file_of
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.options.commands import Diamonds, Fit, Squares
@@ -19,7 +21,7 @@ from binmap_geo.readers.names import RASTER, is_name, parse_name
 from binmap_geo.readers.rasters.datasets import raster_files
 from binmap_geo.readers.rasters.tiles import tile_files
 from binmap_geo.readers.vectors.layers import files_behind
-from binmap_geo.results import MAX_FEATURES, Answer, Origin, Split, plain_options
+from binmap_geo.results import MAX_FEATURES, Origin, plain_options
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.shapes.shape import Selection, Shape, Site
 from binmap_geo.search.sites import site_frame, sites_in, with_zones
@@ -48,8 +50,8 @@ def input_files(given: Options) -> list[str]:
         is_word = isinstance(value, str) and value.lower() in option.choices
         if option.kind in ("points", "polygons") and not is_word:
             files += files_behind(value)
-        elif option.kind == "score" and is_name(value):
-            name = parse_name(value, RASTER)
+        elif option.kind == "score" and is_name(file := file_of(value)):
+            name = parse_name(file, RASTER)
             files += raster_files([name.file, *tile_files(name.path)])
     return files
 
@@ -101,20 +103,23 @@ class Question:
     """A search for sites on a mask, with the options that all such searches share checked."""
 
     given: OnMask
-    recipe: Recipe
+    recipe: Recipe  # To search. A score may add a rule to it.
     selection: Selection
-    zones: Layer | None = None
+    ground: OnCells  # To show.
     split: str | None = None
 
     @classmethod
     def of(cls, given: OnMask, default_top: int = 1) -> "Question":
         recipe = recipe_of(given.mask)
-        question = cls(given, recipe, parse_selection(given, recipe.cells, default_top))
+        question = cls(
+            given, recipe, parse_selection(given, recipe.cells, default_top), OnCells(recipe)
+        )
         for amount in question.selection.amounts:
             recipe.grid.metric_for(amount)
         if isinstance(given, Zoned) and given.per_zone is not None:
             refuse_with("--per-zone", "choose one", per_patch=given.per_patch)
-            question.zones, question.split = read_zones(given.per_zone, recipe), "zones"
+            question.ground = OnCells(recipe, zones=read_zones(given.per_zone, recipe))
+            question.split = "zones"
         elif isinstance(given, Zoned) and given.per_patch:
             question.split = "patches"
         return question
@@ -127,7 +132,8 @@ class Question:
         whole: Tract | None = None,
     ) -> Sites:
         """Pick sites in each tract of `whole`, which by default is the suitable cells."""
-        by: Layer | Literal["patches"] | None = self.zones or ("patches" if self.split else None)
+        zones = self.ground.zones
+        by: Layer | Literal["patches"] | None = zones or ("patches" if self.split else None)
         tracts = divided(whole or Tract.of(runner), self.recipe, by, self.selection.min_area)
         groups = sites_in(tracts, pick)
         report, origin = summarise(runner), origin_of(self.given)
@@ -141,8 +147,9 @@ class Question:
             if doubt := rule.doubt((corners[:, :2] + corners[:, 2:]) / 2):
                 warn(doubt)
         if not self.split:
-            return Answer(origin.record_in(frame), origin, report)
-        attributes = self.zones.attributes if self.zones else None
+            return Answer(origin.record_in(frame), origin, report, self.ground)
+        attributes = zones.attributes if zones else None
         ids = np.arange(1, tracts.total + 1) if attributes is None else attributes.index.to_numpy()
         frame = origin.record_in(with_zones(frame, owners, ids, attributes))
-        return Answer(frame, origin, report, Split(self.split, tracts.total, len(groups)))
+        split = Split(self.split, tracts.total, len(groups))
+        return Answer(frame, origin, report, self.ground, split)

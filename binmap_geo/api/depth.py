@@ -1,20 +1,28 @@
 """How deeply patches nest."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from binmap_geo import units
+from binmap_geo import foreign, units
+from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
 from binmap_geo.core.patches.nesting import joins_by_eight
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
+from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.options.commands import Nesting
-from binmap_geo.results import Answer, Features, Origin, Raster
+from binmap_geo.options.inputs import (
+    PathLike,
+    Quantity,
+    Scheduler,
+)
+from binmap_geo.results import Features, Origin, Raster
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.depth import (
@@ -25,9 +33,6 @@ from binmap_geo.search.depth import (
 from binmap_geo.search.summary import summarise
 from binmap_geo.writers.geotiff import check_raster, write_raster
 from binmap_geo.writers.vector import check_vector, write_features
-
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Depth:
     _eight: bool = field(repr=False)
 
     @cached_property
-    def components(self) -> "GeoDataFrame | None":
+    def components(self) -> foreign.GeoDataFrame | None:
         """The polygons, if they were asked for. They take memory only once this is used."""
         return self._features and self._origin.record_in(self._features.to_frame())
 
@@ -54,7 +59,18 @@ class Depth:
 
 
 @public(Nesting)
-def nesting_depth(given: Nesting) -> Answer[Depth]:
+def nesting_depth(
+    mask: Mask,
+    *,
+    connectivity: int = 4,
+    output: PathLike | None = None,
+    components: PathLike | bool = False,
+    min_area: Quantity | None = None,
+    layer: str | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> Depth:
     """Count the components at each depth: patches, islands in their holes, and so on.
 
     With `components=True` the result also holds their polygons; a file name writes those too.
@@ -69,6 +85,10 @@ def nesting_depth(given: Nesting) -> Answer[Depth]:
     >>> nesting_depth(read_mask([[1, 1, 1], [1, 0, 1], [1, 1, 1]], cells=True)).to_array()[1]
     array([2, 3, 2], dtype=uint8)
     """
+    return find_depth(Nesting(**locals())).value
+
+
+def find_depth(given: Nesting) -> Answer[Depth]:
     recipe, eight = recipe_of(given.mask), joins_by_eight(given.connectivity)
     origin, file = (
         origin_of(given),
@@ -103,4 +123,5 @@ def nesting_depth(given: Nesting) -> Answer[Depth]:
         report = summarise(runner)
     if features and file:
         write_features(features, file, given.layer, given.overwrite, origin, given.command.layer)
-    return Answer(Depth(nesting.by_depth, features, origin, recipe, eight), origin, report)
+    depth = Depth(nesting.by_depth, features, origin, recipe, eight)
+    return Answer(depth, origin, report, OnCells(recipe, levels=depth._raster))

@@ -1,34 +1,40 @@
 """The largest empty rectangles among points."""
 
-import inspect
+from __future__ import annotations
+
 import warnings
-from typing import TYPE_CHECKING
 
 import shapely
 
-from binmap_geo import units
+from binmap_geo import foreign, units
+from binmap_geo.answer import Answer, OnPoints
 from binmap_geo.api.common import Sites, origin_of, parse_selection, warn_if_short
-from binmap_geo.api.mask import read_mask
 from binmap_geo.api.public import public
-from binmap_geo.api.shapes import largest_rectangles
+from binmap_geo.api.shapes import find_rectangles
 from binmap_geo.errors import OptionError, log, warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.grid import crs_name, unit_size
+from binmap_geo.mask.build import build_recipe
+from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import Empty, Rectangles
+from binmap_geo.options.criteria import Criteria
+from binmap_geo.options.inputs import (
+    Box,
+    CrsLike,
+    LayerLike,
+    Quantity,
+)
 from binmap_geo.readers.vectors.points import Points, read_points
-from binmap_geo.results import Answer, PointsReport
+from binmap_geo.results import PointsReport, Report
 from binmap_geo.search.empty import EmptyRectangle, exact_sites, search_area, search_box
 from binmap_geo.search.sites import site_frame
-
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
 
 _DEFAULT_CELLS = 4000  # Along the longer side, when --within has no --res.
 
 
-def _on_grid(points: Points, fallback: Fallback, given: Empty) -> "GeoDataFrame":
+def _on_grid(points: Points, area: foreign.GeoSeries, given: Empty) -> foreign.GeoDataFrame:
     """An outline of any shape needs cells: the polygons' inside, less those that hold a point."""
-    area, res, bounds = search_area(points, given.within, fallback), given.res, given.bounds
+    res, bounds = given.res, given.bounds
     if res is None:
         box = (area.to_crs(points.crs) if points.crs else area).total_bounds
         box = box if bounds is None else units.bounds(bounds)
@@ -41,7 +47,8 @@ def _on_grid(points: Points, fallback: Fallback, given: Empty) -> "GeoDataFrame"
     obstacles = shapely.multipoints(points.xy)
     with warnings.catch_warnings():  # About the grid, which is ours; the user's inputs are checked.
         warnings.filterwarnings("ignore", ".* (has no CRS|removes nothing)|--spacing changes")
-        mask = read_mask(area, crs=points.crs, res=res, bounds=bounds, avoid=obstacles)
+        criteria = Criteria(area, crs=points.crs, res=res, bounds=bounds, avoid=obstacles)
+        mask = Mask(build_recipe(criteria))
         # Without a CRS, bare numbers are map units here, and cells in a mask.
         spacing, side, least = (
             value if points.crs or not value else float(value) / mask.transform.a**power
@@ -50,7 +57,8 @@ def _on_grid(points: Points, fallback: Fallback, given: Empty) -> "GeoDataFrame"
         limits = Rectangles(
             mask, aspect=given.aspect, top=given.top, spacing=spacing, min_side=side, min_area=least
         )
-        found = inspect.unwrap(largest_rectangles)(limits)
+        found = find_rectangles(limits)
+    assert isinstance(found.report, Report)
     *_, before, after = found.report.rules
     if before.cells == after.cells:
         warn(f"No point of {points.name} lies in --within. Check where it lies, and its CRS.")
@@ -58,7 +66,22 @@ def _on_grid(points: Points, fallback: Fallback, given: Empty) -> "GeoDataFrame"
 
 
 @public(Empty)
-def largest_empty_rectangles(given: Empty) -> Sites:
+def largest_empty_rectangles(
+    points: LayerLike,
+    *,
+    top: int | None = None,
+    spacing: Quantity | None = None,
+    min_side: Quantity | None = None,
+    min_area: Quantity | None = None,
+    bounds: Box | None = None,
+    within: LayerLike | None = None,
+    aspect: Quantity | tuple[float, float] | None = None,
+    res: Quantity | None = None,
+    crs: CrsLike | None = None,
+    src_crs: CrsLike | None = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> foreign.GeoDataFrame:
     """The largest axis-parallel rectangle with no point strictly inside, or the `top` few.
 
     Returns
@@ -73,6 +96,10 @@ def largest_empty_rectangles(given: Empty) -> Sites:
     >>> largest_empty_rectangles(points, src_crs="EPSG:32632").area_m2.tolist()
     [7000.0]
     """
+    return find_gaps(Empty(**locals())).value
+
+
+def find_gaps(given: Empty) -> Sites:
     selection, ratios = parse_selection(given, cells=False), units.aspect(given.aspect)
     if given.res is not None and given.within is None:
         raise OptionError("--res is for --within. Without that, the answer is exact.")
@@ -83,7 +110,8 @@ def largest_empty_rectangles(given: Empty) -> Sites:
             raise OptionError(f"{amount.said}: points have no cells. Use a unit such as m.")
         if found.crs is None and amount.has_unit:
             raise OptionError(f"{amount.said} needs a CRS. Give --src-crs, or a bare number.")
-    if given.within is None:
+    area = None if given.within is None else search_area(found, given.within, fallback)
+    if area is None:
         sites = exact_sites(found, search_box(found, given.bounds), selection, ratios)
         groups = {0: sites} if sites else {}
         if not sites:
@@ -91,8 +119,8 @@ def largest_empty_rectangles(given: Empty) -> Sites:
         warn_if_short(groups, given.top)
         frame, _ = site_frame(groups, EmptyRectangle(found.crs))
     else:
-        frame = _on_grid(found, fallback, given)
+        frame = _on_grid(found, area, given)
     fallback.warn_if_idle()
     origin = origin_of(given)
     report = PointsReport(found.name, len(found.xy), crs_name(found.crs) if found.crs else None)
-    return Answer(origin.record_in(frame), origin, report)
+    return Answer(origin.record_in(frame), origin, report, OnPoints(found, area))

@@ -1,12 +1,25 @@
 """Where a footprint of a given size fits."""
 
-from binmap_geo import units
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from binmap_geo import foreign, units
 from binmap_geo.api.common import Question, Sites, map_path
 from binmap_geo.api.public import public
 from binmap_geo.api.scoring import ranking_of
 from binmap_geo.core.grid.bitmap import Bitmap
 from binmap_geo.core.runtime.pool import thread_count
+from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import Fit
+from binmap_geo.options.inputs import (
+    LayerLike,
+    PathLike,
+    Quantity,
+    RasterLike,
+    Scheduler,
+    Table,
+)
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.runners.cluster import running
 from binmap_geo.search.maps import coverage_map
@@ -18,7 +31,22 @@ from binmap_geo.writers.geotiff import write_raster
 
 
 @public(Fit)
-def fit_footprints(given: Fit) -> Sites:
+def fit_footprints(
+    mask: Mask,
+    *,
+    size: str | Sequence[Quantity],
+    top: int | None = None,
+    spacing: Quantity | None = None,
+    score: RasterLike | Table | None = None,
+    minimize: bool = False,
+    per_zone: LayerLike | None = None,
+    per_patch: bool = False,
+    angle: Quantity | None = None,
+    map: PathLike | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """As many placements of `size` as fit, or the first `top`. With a `score`, the best.
 
     By default they lie either way along the grid.
@@ -33,6 +61,10 @@ def fit_footprints(given: Fit) -> Sites:
     >>> len(fit_footprints(read_mask([[1, 1, 1, 1], [1, 1, 1, 0]], cells=True), size="2x1"))
     3
     """
+    return find_placements(Fit(**locals())).value
+
+
+def find_placements(given: Fit) -> Sites:
     question = Question.of(given, default_top=MAX_FEATURES + 1 if given.score is None else 1)
     sides = units.size(given.size, question.recipe.cells)
     direction = Direction.of(units.angle(given.angle), question.recipe)

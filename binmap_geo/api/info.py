@@ -1,14 +1,21 @@
 """What a file holds."""
 
+from __future__ import annotations
+
+from binmap_geo import foreign
 from binmap_geo.api.public import public
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.mask.criteria_file import is_criteria_file, read_criteria
 from binmap_geo.options.commands import Info
 from binmap_geo.options.criteria import Criteria
-from binmap_geo.options.inputs import CrsLike, LayerLike
-from binmap_geo.readers.rasters.info import describe
-from binmap_geo.readers.vectors.info import describe_layers
-from binmap_geo.results import Json
+from binmap_geo.options.inputs import (
+    CrsLike,
+    LayerLike,
+    RasterLike,
+)
+from binmap_geo.options.keywords import naming_keywords
+from binmap_geo.readers.rasters.info import RasterInfo, describe
+from binmap_geo.readers.vectors.info import VectorInfo, describe_layers
 
 
 def first_input(given: Info) -> Info:
@@ -21,7 +28,14 @@ def first_input(given: Info) -> Info:
 
 
 @public(Info)
-def raster_info(given: Info) -> dict[str, Json]:
+def raster_info(
+    source: RasterLike,
+    *,
+    bidx: int | None = None,
+    nodata: float | None = None,
+    src_crs: CrsLike | None = None,
+    transform: foreign.Affine | None = None,
+) -> RasterInfo:
     """A raster's grid and values, to help choose a rule.
 
     Returns
@@ -31,13 +45,18 @@ def raster_info(given: Info) -> dict[str, Json]:
 
     Examples
     --------
-    >>> [entry["cells"] for entry in raster_info([[3, 3, 7]])["classes"]]
+    >>> [entry["cells"] for entry in raster_info([[3, 3, 7]]).get("classes", [])]
     [2, 1]
     """
+    return describe_raster(Info(**locals()))
+
+
+def describe_raster(given: Info) -> RasterInfo:
     return describe(first_input(given))
 
 
-def layer_info(source: LayerLike, *, src_crs: "CrsLike | None" = None) -> dict[str, Json]:
+@naming_keywords
+def layer_info(source: LayerLike, *, src_crs: CrsLike | None = None) -> VectorInfo:
     """A vector file's layers, with their extent, fields and commonest values.
 
     Parameters
@@ -59,5 +78,9 @@ def layer_info(source: LayerLike, *, src_crs: "CrsLike | None" = None) -> dict[s
     >>> layer_info(roads)["layers"][0]["fields"][0]["values"]
     [{'value': 'track', 'features': 1}]
     """
-    given = first_input(Info(source, src_crs=src_crs))
+    return describe_vector(Info(source, src_crs=src_crs))
+
+
+def describe_vector(given: Info) -> VectorInfo:
+    given = first_input(given)
     return describe_layers(given.source, Fallback(parse_crs(given.src_crs, "--src-crs")))

@@ -1,8 +1,12 @@
 """The mask itself, as a GeoTIFF."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING
+from __future__ import annotations
 
+from collections.abc import Sequence
+from pathlib import Path
+
+from binmap_geo import foreign
+from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
@@ -10,7 +14,20 @@ from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import WriteMask, ZoneShares
 from binmap_geo.options.criteria import Criteria
-from binmap_geo.results import Answer, Features, Json, Origin, records
+from binmap_geo.options.inputs import (
+    Box,
+    CrsLike,
+    LayerDistance,
+    LayerLike,
+    PathLike,
+    Quantity,
+    RasterLike,
+    RasterRule,
+    Scheduler,
+    Table,
+    ValueRule,
+)
+from binmap_geo.results import Counts, Features, Origin, records
 from binmap_geo.runners.cluster import running
 from binmap_geo.search.land import land_polygons, zone_table
 from binmap_geo.search.maps import mask_raster
@@ -21,19 +38,36 @@ from binmap_geo.writers.geotiff import check_raster, write_raster
 from binmap_geo.writers.table import write_table
 from binmap_geo.writers.vector import DRIVERS, check_vector, write_features
 
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
-
 _RASTERS = (".tif", ".tiff")
 
 
 @public(Criteria)
-def read_mask(given: Criteria) -> Mask:
+def read_mask(
+    source: RasterLike | LayerLike | Table,
+    *,
+    where: ValueRule | None = None,
+    fill_holes: Quantity | None = None,
+    and_: RasterRule | Table | Sequence[RasterRule | Table] | None = None,
+    avoid: LayerDistance | Table | Sequence[LayerDistance | Table] | None = None,
+    near: LayerDistance | Table | Sequence[LayerDistance | Table] | None = None,
+    within: LayerLike | Table | None = None,
+    setback: Quantity | None = None,
+    bounds: Box | None = None,
+    min_patch: Quantity | None = None,
+    bidx: int | None = None,
+    nodata: float | None = None,
+    src_crs: CrsLike | None = None,
+    crs: CrsLike | None = None,
+    res: Quantity | None = None,
+    cells: bool = False,
+    transform: foreign.Affine | None = None,
+) -> Mask:
     """Describe which cells are suitable. Options are checked now; cells are read by searches.
 
     `source` is a path, an open dataset, a DataArray, an array (with `transform` and `src_crs`),
     polygons (with `res`), or a criteria file. `and_` takes (raster, rule) pairs. `avoid` and
-    `near` take "FILE@DIST" or (layer, distance). Each takes one item or a list.
+    `near` take "FILE@DIST" or (layer, distance). Each takes one item or a list. An input may also
+    be a dict with the keys of a criteria file: `{"file": heights, "slope": True, "where": "<5"}`.
 
     Returns
     -------
@@ -44,7 +78,7 @@ def read_mask(given: Criteria) -> Mask:
     >>> read_mask([[60, 255, 10]], where=">=50", nodata=255, cells=True).to_array()
     array([[ True, False, False]])
     """
-    return Mask(build_recipe(given))
+    return Mask(build_recipe(Criteria(**locals())))
 
 
 def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:
@@ -67,7 +101,16 @@ def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:
 
 
 @public(WriteMask)
-def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
+def write_mask(
+    mask: Mask,
+    path: PathLike | None = None,
+    *,
+    per_zone: LayerLike | None = None,
+    layer: str | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> Counts:
     """Write the mask to `path`, or with None only count.
 
     Returns
@@ -81,6 +124,10 @@ def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
     >>> write_mask(read_mask([[1, 0, 5]], where=">2", cells=True), None)["suitable_cells"]
     1
     """
+    return count_land(WriteMask(**locals())).value
+
+
+def count_land(given: WriteMask) -> Answer[Counts]:
     recipe, origin = recipe_of(given.mask), origin_of(given)
     zones = None if given.per_zone is None else read_zones(given.per_zone, recipe)
     default = "zones" if zones else "suitable"
@@ -98,12 +145,20 @@ def write_mask(given: WriteMask) -> Answer[dict[str, Json]]:
             features = land_polygons(runner) if table is None else Features.of(table)
             write_features(features, path, given.layer, given.overwrite, origin, default)
         report = summarise(runner)
-    shares: dict[str, Json] = {} if table is None else {"zones": list(records(table))}
-    return Answer(report.as_dict() | shares, origin, report)
+    counts = report.as_dict()
+    if table is not None:
+        counts["zones"] = records(table)
+    return Answer(counts, origin, report, OnCells(recipe))
 
 
 @public(ZoneShares)
-def zone_shares(given: ZoneShares) -> Answer["GeoDataFrame"]:
+def zone_shares(
+    mask: Mask,
+    per_zone: LayerLike,
+    *,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """How much of each zone is suitable. A cell counts by the part of it that lies in the zone.
 
     Returns
@@ -117,7 +172,12 @@ def zone_shares(given: ZoneShares) -> Answer["GeoDataFrame"]:
     >>> zone_shares(read_mask([[1, 0, 0, 0]], cells=True), shapely.box(0, 0, 2, 1)).share.tolist()
     [0.5]
     """
+    return find_shares(ZoneShares(**locals())).value
+
+
+def find_shares(given: ZoneShares) -> Answer[foreign.GeoDataFrame]:
     recipe, origin = recipe_of(given.mask), origin_of(given)
     zones = read_zones(given.per_zone, recipe)
     with running(recipe, given.threads, given.scheduler) as runner:
-        return Answer(origin.record_in(zone_table(runner, zones)), origin, summarise(runner))
+        shares = origin.record_in(zone_table(runner, zones))
+        return Answer(shares, origin, summarise(runner), OnCells(recipe, zones=zones))

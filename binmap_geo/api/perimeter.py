@@ -1,22 +1,49 @@
 """The best perimeter."""
 
-import math
+from __future__ import annotations
 
-from binmap_geo import units
+import math
+from collections.abc import Mapping
+
+from binmap_geo import foreign, units
+from binmap_geo.answer import OnCells
 from binmap_geo.api.common import Question, Sites, refuse_with
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import with_default_rule
 from binmap_geo.mask.field_scores import FieldScores
+from binmap_geo.mask.mask import Mask
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.options.commands import Perimeter
+from binmap_geo.options.inputs import (
+    Quantity,
+    ValueRule,
+)
 from binmap_geo.readers.rasters.conditions import parse_weights
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.perimeter import Ring, find_ring, ring_sizes
 
 
+def ring_ground(recipe: Recipe, has_weights: bool) -> OnCells:
+    """Where a ring may run. A figure shows the values there, unless they are classes."""
+    recipe = with_default_rule(recipe, "valid")
+    if has_weights or not isinstance(recipe.source, Regridded):
+        return OnCells(recipe)
+    return OnCells(recipe, FieldScores(recipe.fields[0], recipe.source))
+
+
 @public(Perimeter)
-def best_perimeter(given: Perimeter) -> Sites:
+def best_perimeter(
+    mask: Mask,
+    *,
+    baseline: float | None = None,
+    weights: str | Mapping[ValueRule, float] | None = None,
+    minimize: bool = False,
+    min_side: Quantity | None = None,
+    max_side: Quantity | None = None,
+    threads: int | None = None,
+) -> foreign.GeoDataFrame:
     """The rectangle whose ring of cells has the greatest sum of the mask's first raster.
 
     The ring runs only on suitable cells. If the mask has no `where`, all cells with data are.
@@ -31,8 +58,13 @@ def best_perimeter(given: Perimeter) -> Sites:
     >>> best_perimeter(read_mask([[1, 1, 1], [1, -9, 1], [1, 1, 1]], cells=True)).score.tolist()
     [8.0]
     """
+    return find_perimeter(Perimeter(**locals())).value
+
+
+def find_perimeter(given: Perimeter) -> Sites:
     question = Question.of(given)
-    question.recipe = recipe = with_default_rule(question.recipe, "valid")
+    question.ground = ring_ground(question.recipe, has_weights=given.weights is not None)
+    question.recipe = recipe = question.ground.recipe
     if not isinstance(recipe.source, Regridded):
         raise OptionError("perimeter sums a raster's values, so polygons cannot stand in for it.")
     if given.weights is not None:

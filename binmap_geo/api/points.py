@@ -1,21 +1,44 @@
 """Points at a spacing."""
 
+from __future__ import annotations
+
 import re
+from collections.abc import Sequence
 from functools import partial
 
-from binmap_geo import units
+from binmap_geo import foreign, units
 from binmap_geo.api.common import Question, Sites
 from binmap_geo.api.public import public
 from binmap_geo.api.scoring import ranking_of
 from binmap_geo.errors import OptionError
+from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import PlacePoints
+from binmap_geo.options.inputs import (
+    LayerLike,
+    Quantity,
+    RasterLike,
+    Scheduler,
+    Table,
+)
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.runners.cluster import running
 from binmap_geo.search.shapes.point import Points
 
 
 @public(PlacePoints)
-def place_points(given: PlacePoints) -> Sites:
+def place_points(
+    mask: Mask,
+    *,
+    spacing: Quantity | Sequence[Quantity],
+    score: RasterLike | Table | None = None,
+    minimize: bool = False,
+    per_zone: LayerLike | None = None,
+    per_patch: bool = False,
+    angle: Quantity | None = None,
+    top: int | None = None,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """As many points as fit at a spacing, or with a `score`, the best first.
 
     The count is not proved to be the greatest possible.
@@ -30,6 +53,10 @@ def place_points(given: PlacePoints) -> Sites:
     >>> len(place_points(read_mask([[1, 1, 1, 1, 1]], cells=True), spacing=2))
     3
     """
+    return find_points(PlacePoints(**locals())).value
+
+
+def find_points(given: PlacePoints) -> Sites:
     question = Question.of(given)
     cells, angle = question.recipe.cells, units.angle(given.angle)
     if isinstance(given.spacing, int | float) or re.fullmatch(

@@ -6,6 +6,7 @@ import numpy as np
 
 from binmap_geo.api.common import Question
 from binmap_geo.errors import OptionError
+from binmap_geo.mask.criteria_tables import score_source
 from binmap_geo.mask.field_scores import open_scores
 from binmap_geo.mask.rules.also import HasData
 from binmap_geo.options.shared import Scored
@@ -20,10 +21,11 @@ def ranking_of(given: Scored, question: Question, in_mask: bool = False) -> Rank
             raise OptionError("--minimize needs a raster to rank by. Give --score too.")
         return None
     recipe = question.recipe
-    scores = open_scores(given.score, recipe)
+    scores = open_scores(score_source(given.score), recipe)
     in_mask = in_mask or question.split == "patches" or not scores.is_on_working_grid
     rules = [HasData(f"no score in {scores.name}", scores)] if in_mask else []
     question.recipe = replace(
         recipe, rules=(*recipe.rules, *rules), fields=(*recipe.fields, *scores.fields)
     )
+    question.ground = question.ground._replace(scores=scores)
     return Ranking(scores, given.minimize, np.diff(recipe.metric.areas))

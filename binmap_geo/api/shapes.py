@@ -1,13 +1,22 @@
 """The largest squares, diamonds and rectangles."""
 
+from __future__ import annotations
+
 from functools import partial
 
-from binmap_geo import units
+from binmap_geo import foreign, units
 from binmap_geo.api.common import Question, Sites, map_path, refuse_with
 from binmap_geo.api.crop import cropping
 from binmap_geo.api.public import public
-from binmap_geo.core.shapes.patterns import Pattern, check_pattern
+from binmap_geo.core.shapes.patterns import DiamondPattern, Pattern, SquarePattern, check_pattern
+from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import Circles, Diamonds, Rectangles, Squares
+from binmap_geo.options.inputs import (
+    LayerLike,
+    PathLike,
+    Quantity,
+    Scheduler,
+)
 from binmap_geo.runners.cluster import running
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search import maps
@@ -37,7 +46,23 @@ def _of_pattern(question: Question, runner: Runner, shape: Square, pattern: Patt
 
 
 @public(Squares)
-def largest_squares(given: Squares) -> Sites:
+def largest_squares(
+    mask: Mask,
+    *,
+    top: int | None = None,
+    spacing: Quantity | None = None,
+    min_side: Quantity | None = None,
+    min_area: Quantity | None = None,
+    per_zone: LayerLike | None = None,
+    per_patch: bool = False,
+    crop: PathLike | None = None,
+    pattern: str | SquarePattern = "solid",
+    all: bool = False,
+    map: PathLike | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """The largest square, the `top` few that do not overlap, or `all` the maximal ones.
 
     Returns
@@ -51,6 +76,10 @@ def largest_squares(given: Squares) -> Sites:
     >>> largest_squares(mask, top=2).side_cells.tolist()
     [2, 1]
     """
+    return find_squares(Squares(**locals())).value
+
+
+def find_squares(given: Squares) -> Sites:
     question, solid = Question.of(given), given.pattern == "solid"
     recipe, selection = question.recipe, question.selection
     check_pattern(given.pattern)
@@ -75,7 +104,21 @@ def largest_squares(given: Squares) -> Sites:
 
 
 @public(Diamonds)
-def largest_diamonds(given: Diamonds) -> Sites:
+def largest_diamonds(
+    mask: Mask,
+    *,
+    top: int | None = None,
+    spacing: Quantity | None = None,
+    min_side: Quantity | None = None,
+    min_area: Quantity | None = None,
+    per_zone: LayerLike | None = None,
+    per_patch: bool = False,
+    pattern: str | DiamondPattern = "solid",
+    map: PathLike | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """The largest diamond, or the `top` few. Its outline follows the cells.
 
     Returns
@@ -89,6 +132,10 @@ def largest_diamonds(given: Diamonds) -> Sites:
     >>> largest_diamonds(mask).side_cells.tolist()
     [2]
     """
+    return find_diamonds(Diamonds(**locals())).value
+
+
+def find_diamonds(given: Diamonds) -> Sites:
     question = Question.of(given)
     check_pattern(given.pattern, diamond=True)
     if given.pattern != "solid":
@@ -104,7 +151,22 @@ def largest_diamonds(given: Diamonds) -> Sites:
 
 
 @public(Rectangles)
-def largest_rectangles(given: Rectangles) -> Sites:
+def largest_rectangles(
+    mask: Mask,
+    *,
+    top: int | None = None,
+    spacing: Quantity | None = None,
+    min_side: Quantity | None = None,
+    min_area: Quantity | None = None,
+    per_zone: LayerLike | None = None,
+    per_patch: bool = False,
+    crop: PathLike | None = None,
+    aspect: Quantity | tuple[float, float] | None = None,
+    angle: Quantity | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """The rectangle of largest area, or the `top` few: along the grid, or at an `angle`.
 
     Returns
@@ -118,6 +180,10 @@ def largest_rectangles(given: Rectangles) -> Sites:
     >>> largest_rectangles(mask, aspect="2..5")[["rows", "cols"]].values.tolist()
     [[1, 4]]
     """
+    return find_rectangles(Rectangles(**locals())).value
+
+
+def find_rectangles(given: Rectangles) -> Sites:
     question = Question.of(given)
     recipe = question.recipe
     direction = Direction.of(units.angle(given.angle), recipe)
@@ -131,7 +197,18 @@ def largest_rectangles(given: Rectangles) -> Sites:
 
 
 @public(Circles)
-def largest_circles(given: Circles) -> Sites:
+def largest_circles(
+    mask: Mask,
+    *,
+    top: int | None = None,
+    spacing: Quantity | None = None,
+    min_side: Quantity | None = None,
+    min_area: Quantity | None = None,
+    per_zone: LayerLike | None = None,
+    per_patch: bool = False,
+    threads: int | None = None,
+    scheduler: Scheduler | None = None,
+) -> foreign.GeoDataFrame:
     """The largest circle, or the `top` few. Its radius is within a twentieth of a cell of the best.
 
     `min_side` limits its diameter.
@@ -146,6 +223,10 @@ def largest_circles(given: Circles) -> Sites:
     >>> largest_circles(read_mask([[0, 1, 0], [1, 1, 1], [0, 1, 0]], cells=True)).x.tolist()
     [1.5]
     """
+    return find_circles(Circles(**locals())).value
+
+
+def find_circles(given: Circles) -> Sites:
     question = Question.of(given)
     shape = Circle(question.recipe, question.selection)
     with running(question.recipe, given.threads, given.scheduler) as runner:

@@ -1,11 +1,11 @@
 """What `info` found, as lines for stdout."""
 
-from typing import Any
-
 from binmap_geo.cli.text import land_cells, table
+from binmap_geo.readers.rasters.info import RasterInfo
+from binmap_geo.readers.vectors.info import FieldInfo, VectorInfo
 
 
-def raster_report(info: dict[str, Any]) -> list[str]:
+def raster_report(info: RasterInfo) -> list[str]:
     cell = "unknown"
     if info["cell_width_m"] is not None:
         cell = f"{info['cell_width_m']:.6g} m wide, {info['cell_height_m']:.6g} m tall"
@@ -38,14 +38,14 @@ def raster_report(info: dict[str, Any]) -> list[str]:
     return lines + table([["value", "cells", "area", "share", "name"], *rows], left=(4,))
 
 
-def _field_row(field: dict[str, Any]) -> list[str]:
+def _field_row(field: FieldInfo) -> list[str]:
     shown = field["values"][:12]
     listed = [f"{str(entry['value'])[:40]} ({entry['features']:,})" for entry in shown]
     more = [f"… {field['distinct']:,} in all"] if field["distinct"] > len(shown) else []
     return [field["name"], field["type"], ", ".join(listed + more)]
 
 
-def layer_report(info: dict[str, Any]) -> list[str]:
+def layer_report(info: VectorInfo) -> list[str]:
     lines = [info["name"]]
     for layer in info["layers"]:
         facts = {

@@ -1,22 +1,26 @@
 """The order of a run: open the mask, check every output, search, write, and print."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from importlib import import_module
 from typing import Any, TypeVar
 
-import binmap_geo as bg
+from binmap_geo.answer import Answer
 from binmap_geo.api.common import input_files, refuse_with
-from binmap_geo.api.info import first_input
+from binmap_geo.api.files import save_sites
+from binmap_geo.api.info import describe_raster, describe_vector, first_input
 from binmap_geo.cli import reports, text
 from binmap_geo.errors import OptionError
+from binmap_geo.figures.picture import picture_of
+from binmap_geo.mask.build import build_recipe
+from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import Info, Nesting, WriteMask, on_the_command_line
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, SiteFiles
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.sources import layer_instead
-from binmap_geo.writers.preview import check_preview, save
+from binmap_geo.writers.preview import check_preview, draw, save
 from binmap_geo.writers.vector import check_vector
 
 Given = TypeVar("Given", bound=Options)
@@ -42,24 +46,31 @@ def _check_sites_file(files: SiteFiles, layer: str, inputs: list[str]) -> None:
 
 def _info(given: Info, as_json: bool) -> list[str]:
     try:
-        found, show = bg.raster_info(**vars(given)), reports.raster_report
+        raster = describe_raster(given)
     except NotARaster as error:
         with layer_instead(given.source, error):
-            found, show = bg.layer_info(given.source, src_crs=given.src_crs), reports.layer_report
+            vector = describe_vector(given)
         refuse_with("a vector file", "it has no bands", bidx=given.bidx, nodata=given.nodata)
-    return text.json_lines(found) if as_json else show(found)
+        return text.json_lines(vector) if as_json else reports.layer_report(vector)
+    return text.json_lines(raster) if as_json else reports.raster_report(raster)
+
+
+def _answer(given: Options) -> Answer[object]:
+    """Only the command's own search is imported, which keeps the start quick."""
+    module, name = given.command.answer.split(".")
+    answer: Answer[object] = getattr(import_module(f"binmap_geo.api.{module}"), name)(given)
+    return answer
 
 
 def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[str]:
     """`values` holds the options that were given, by keyword."""
-    search = inspect.unwrap(getattr(bg, options.command.function))
     if options is Info:
         return _info(first_input(_part(Info, values)), as_json)
     for option in Criteria.declared():
         if option.repeats and option.keyword in values:
             values[option.keyword] = list(values[option.keyword])
     if issubclass(options, OnMask):
-        values["mask"] = bg.read_mask(**vars(_part(Criteria, values)))
+        values["mask"] = Mask(build_recipe(_part(Criteria, values)))
     given, files = _part(options, values), _part(SiteFiles, values)
     inputs, finds_sites = input_files(given), options not in _SHOW
     if finds_sites:
@@ -68,12 +79,12 @@ def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[s
         None if files.preview is None else check_preview(files.preview, files.overwrite, inputs)
     )
 
-    answer = search(given)
+    answer = _answer(given)
+    sites = answer.value if finds_sites else None
     if finds_sites and files.output is not None:
-        bg.write_sites(answer.value, files.output, layer=files.layer, overwrite=files.overwrite)
+        save_sites(sites, answer.origin, files.output, files.layer, files.overwrite)
     if picture:
-        ground = answer.value if options is Nesting else values.get("mask", values.get("points"))
-        figure = bg.plot(ground, answer.value if finds_sites else None)
+        figure = draw(picture_of(answer.ground, sites, answer.origin), None)
         save(figure, picture, answer.origin.to_json())
 
     show = _SHOW.get(options, text.sites_answer)

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from binmap_geo.answer import Answer
 from binmap_geo.api.depth import Depth
-from binmap_geo.results import Answer, Json, PointsReport, Report, records
-from binmap_geo.units import show_area, show_length
+from binmap_geo.fields import FIELDS, OutputField
+from binmap_geo.results import Counts, Json, PointsReport, Report, records
+from binmap_geo.units import show_area
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -60,8 +62,8 @@ def _counted(report: Report | PointsReport) -> dict[str, object]:
     return {"suitable_cells": report.suitable_cells, "rules": report.as_dict()["rules"]}
 
 
-def mask_answer(answer: Answer[dict[str, Json]], as_json: bool) -> list[str]:
-    zones: Any = answer.value.get("zones")
+def mask_answer(answer: Answer[Counts], as_json: bool) -> list[str]:
+    zones = answer.value.get("zones")
     if as_json:
         return json_lines(
             _counted(answer.report) | {"sites": []} | ({"zones": zones} if zones else {})
@@ -72,8 +74,7 @@ def mask_answer(answer: Answer[dict[str, Json]], as_json: bool) -> list[str]:
     rows = [
         [
             *("" if zone[key] is None else str(zone[key])[:40] for key in first),
-            "" if zone["suitable_m2"] is None else show_area(zone["suitable_m2"]),
-            "" if zone["share"] is None else f"{zone['share']:.1%}",
+            *(_shown(zone[name], FIELDS[name]) for name in ("suitable_m2", "share")),
         ]
         for zone in zones[:_SHOWN]
     ]
@@ -92,23 +93,8 @@ def depth_answer(answer: Answer[Depth], as_json: bool) -> list[str]:
     return ["", *table([["depth", "components"], *rows]), *deeper]
 
 
-_COLUMNS: dict[str, tuple[str, Any]] = {
-    "zone": ("zone", str),
-    "rank": ("rank", str),
-    "row": ("row", str),
-    "col": ("col", str),
-    "rows": ("rows", str),
-    "cols": ("cols", str),
-    "x": ("x", "{:.9g}".format),
-    "y": ("y", "{:.9g}".format),
-    "radius_m": ("radius", show_length),
-    "width_m": ("width", show_length),
-    "height_m": ("height", show_length),
-    "area_m2": ("area", show_area),
-    "angle_deg": ("angle", "{:.4g}°".format),
-    "colour": ("colour", str),
-    "score": ("score", lambda score: f"{score:,.0f}" if abs(score) > 1e5 else f"{score:,.6g}"),
-}
+def _shown(value: Json, field: OutputField) -> str:
+    return "" if value is None else field.show(value) if isinstance(value, float) else str(value)
 
 
 def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
@@ -123,11 +109,16 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
         )
     if not len(found):
         return [*lines, "No site fits."]
+    # A zone's own attributes follow, and may have any names.
     titles = list(found.columns[: found.columns.get_loc("zone") + 1] if split else found.columns)
     shown = records(found.head(_SHOWN))
-    names = [n for n in _COLUMNS if n in titles and any(site[n] is not None for site in shown)]
-    rows = [[_COLUMNS[name][0] for name in names]]
-    rows += [["" if s[n] is None else _COLUMNS[n][1](s[n]) for n in names] for s in shown]
+    printed = {
+        name: field
+        for name, field in FIELDS.items()
+        if field.heading and name in titles and any(site[name] is not None for site in shown)
+    }
+    rows = [[field.heading for field in printed.values()]]
+    rows += [[_shown(site[name], field) for name, field in printed.items()] for site in shown]
     if (
         not any(site.get(name) is not None for site in shown for name in ("area_m2", "row"))
         and "score" not in titles

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, replace
 from typing import TYPE_CHECKING
 
+from binmap_geo import foreign
 from binmap_geo.options import shared
 from binmap_geo.options.criteria import BIDX, NODATA, RASTER, SRC_CRS, TRANSFORM, Criteria
 from binmap_geo.options.declare import Command, Option, Options
@@ -31,8 +32,6 @@ from binmap_geo.options.shared import (
 )
 
 if TYPE_CHECKING:
-    from affine import Affine
-
     from binmap_geo.core import DiamondPattern, SquarePattern
 
 
@@ -40,7 +39,7 @@ if TYPE_CHECKING:
 class Info(Options):
     command = Command(
         "info",
-        "raster_info",
+        "info.describe_raster",
         "",
         "Show what a raster or a vector file holds, to help choose a rule.",
     )
@@ -50,14 +49,14 @@ class Info(Options):
     bidx: int | None = BIDX.field()
     nodata: float | None = NODATA.field()
     src_crs: CrsLike | None = SRC_CRS.field()
-    transform: Affine | None = TRANSFORM.field()
+    transform: foreign.Affine | None = TRANSFORM.field()
 
 
 @dataclass(frozen=True)
 class WriteMask(Distributed):
     command = Command(
         "mask",
-        "write_mask",
+        "mask.count_land",
         "Suitability mask",
         "Count the suitable land, and write it as a raster, as polygons or by zone.",
         "suitable",
@@ -87,7 +86,7 @@ class ZoneShares(Distributed):
 @dataclass(frozen=True)
 class Squares(Cropped, Zoned, Sized, Several, Distributed):
     command = Command(
-        "square", "largest_squares", "Largest square", "Find the largest square.", "squares"
+        "square", "shapes.find_squares", "Largest square", "Find the largest square.", "squares"
     )
     pattern: str | SquarePattern = Option(
         "choice",
@@ -108,7 +107,11 @@ class Squares(Cropped, Zoned, Sized, Several, Distributed):
 @dataclass(frozen=True)
 class Diamonds(Zoned, Sized, Several, Distributed):
     command = Command(
-        "diamond", "largest_diamonds", "Largest diamond", "Find the largest diamond.", "diamonds"
+        "diamond",
+        "shapes.find_diamonds",
+        "Largest diamond",
+        "Find the largest diamond.",
+        "diamonds",
     )
     pattern: str | DiamondPattern = Option("python", "", "What the diamond holds.").field("solid")
     map: PathLike | None = shared.map_of("the side at each centre").field()
@@ -119,7 +122,7 @@ class Diamonds(Zoned, Sized, Several, Distributed):
 class Rectangles(Cropped, Zoned, Sized, Several, Distributed):
     command = Command(
         "rectangle",
-        "largest_rectangles",
+        "shapes.find_rectangles",
         "Largest rectangle",
         "Find the rectangle of largest area.",
         "rectangles",
@@ -132,7 +135,7 @@ class Rectangles(Cropped, Zoned, Sized, Several, Distributed):
 class Fit(Zoned, Scored, Several, Distributed):
     command = Command(
         "fit",
-        "fit_footprints",
+        "fit.find_placements",
         "Fit a footprint",
         "Place a footprint as many times as it fits, or where a score is best.",
         "placements",
@@ -151,7 +154,7 @@ class Fit(Zoned, Scored, Several, Distributed):
 @dataclass(frozen=True)
 class Circles(Zoned, Sized, Several, Distributed):
     command = Command(
-        "circle", "largest_circles", "Largest circle", "Find the largest circle.", "circles"
+        "circle", "shapes.find_circles", "Largest circle", "Find the largest circle.", "circles"
     )
 
 
@@ -159,10 +162,11 @@ class Circles(Zoned, Sized, Several, Distributed):
 class PlacePoints(Zoned, Scored, Distributed):
     command = Command(
         "points",
-        "place_points",
+        "points.find_points",
         "Points at a spacing",
         "Place as many points as fit at a spacing, such as wind turbines.",
         "points",
+        "Point",
     )
     spacing: Quantity | Sequence[Quantity] = Option(
         "text",
@@ -183,7 +187,7 @@ class PlacePoints(Zoned, Scored, Distributed):
 class Empty(Sized, Several):
     command = Command(
         "empty",
-        "largest_empty_rectangles",
+        "empty.find_gaps",
         "Largest gap among points",
         "Find the largest rectangle with no point in it.",
         "empty_rectangles",
@@ -235,7 +239,7 @@ class Empty(Sized, Several):
 class Perimeter(OnMask):
     command = Command(
         "perimeter",
-        "best_perimeter",
+        "perimeter.find_perimeter",
         "Best perimeter",
         "Find the rectangle whose ring of cells has the greatest sum.",
         "perimeters",
@@ -260,10 +264,11 @@ class Perimeter(OnMask):
 class Nesting(Distributed):
     command = Command(
         "depth",
-        "nesting_depth",
+        "depth.find_depth",
         "Nesting depth",
         "Find how deeply patches nest: islands in lakes on islands.",
         "components",
+        "MultiPolygon",
     )
     connectivity: int = Option(
         "choice",

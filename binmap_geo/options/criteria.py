@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
+from binmap_geo import foreign
 from binmap_geo.options.declare import Option, Options
 from binmap_geo.options.inputs import (
     Box,
@@ -15,11 +16,9 @@ from binmap_geo.options.inputs import (
     Quantity,
     RasterLike,
     RasterRule,
+    Table,
     ValueRule,
 )
-
-if TYPE_CHECKING:
-    from affine import Affine
 
 _land = partial(Option, group="Suitable land")
 _grid = partial(Option, group="Grid", advanced=True)
@@ -40,7 +39,7 @@ TRANSFORM = Option("python", "", "Where the cells of a plain array lie. Name its
 
 @dataclass(frozen=True)
 class Criteria(Options):
-    source: RasterLike | LayerLike = RASTER.field(MISSING, positional=True)
+    source: RasterLike | LayerLike | Table = RASTER.field(MISSING, positional=True)
     where: ValueRule | None = _land(
         "text",
         "Suitable values, such as 12..22, <20 or a class name",
@@ -56,21 +55,21 @@ class Criteria(Options):
         advanced=True,
         rule="fill_holes",
     ).field()
-    and_: RasterRule | list[RasterRule] | None = _land(
+    and_: RasterRule | Table | Sequence[RasterRule | Table] | None = _land(
         "raster_rule",
         "Another raster that must pass",
         "Another raster that must pass too, on any grid and in any CRS. Repeats.",
         "RASTER RULE",
         rule="also",
     ).field()
-    avoid: LayerDistance | list[LayerDistance] | None = _land(
+    avoid: LayerDistance | Table | Sequence[LayerDistance | Table] | None = _land(
         "layer_distance",
         "Keep away from",
         "Keep off these features, or a raster|where=RULE, or a distance from them. Repeats.",
         "FILE[@DIST]",
         rule="avoid",
     ).field()
-    near: LayerDistance | list[LayerDistance] | None = _land(
+    near: LayerDistance | Table | Sequence[LayerDistance | Table] | None = _land(
         "layer_distance",
         "Stay near",
         "Keep only ground within a distance of these features. Repeats.",
@@ -78,7 +77,7 @@ class Criteria(Options):
         advanced=True,
         rule="near",
     ).field()
-    within: LayerLike | None = _land(
+    within: LayerLike | Table | None = _land(
         "polygons",
         "Stay within",
         "The study area: only cells wholly inside these polygons are searched and counted.",
@@ -120,4 +119,4 @@ class Criteria(Options):
         "DIST",
     ).field()
     cells: bool = _grid("flag", "Measure in cells", "Measure in cells, not on the ground.").field()
-    transform: Affine | None = TRANSFORM.field()
+    transform: foreign.Affine | None = TRANSFORM.field()

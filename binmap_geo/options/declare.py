@@ -55,10 +55,11 @@ class Option:
 
 class Command(NamedTuple):
     name: str
-    function: str  # In `binmap_geo`.
+    answer: str  # The function that answers it, as a module of `api` and a name.
     title: str
     help: str
     layer: str = ""  # The one that it writes in a GeoPackage.
+    geometry: str = "Polygon"  # Of that layer.
 
 
 @dataclass(frozen=True)

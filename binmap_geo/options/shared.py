@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from binmap_geo.options.declare import Option, Options
-from binmap_geo.options.inputs import LayerLike, PathLike, Quantity, RasterLike, Scheduler
+from binmap_geo.options.inputs import LayerLike, PathLike, Quantity, RasterLike, Scheduler, Table
 
 if TYPE_CHECKING:
     from binmap_geo.mask.mask import Mask
@@ -113,7 +113,7 @@ class Zoned(Options):
 
 @dataclass(frozen=True)
 class Scored(Options):
-    score: RasterLike | None = Option(
+    score: RasterLike | Table | None = Option(
         "score",
         "Score to rank by",
         "Take the sites with the greatest mean of this raster first. It may be on any grid.",

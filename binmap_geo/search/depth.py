@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from binmap_geo import fields
 from binmap_geo.core.grid.cells import NODATA, Window
 from binmap_geo.core.grid.metric import TOLERANCE
 from binmap_geo.core.patches.components import Components, Part, part_of
@@ -14,7 +15,6 @@ from binmap_geo.geo.tracing import outlines
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import MAX_FEATURES, Features, Raster
 from binmap_geo.runners.threads import Runner, Strips, suitable
-from binmap_geo.search.sites import rounded
 from binmap_geo.units import Amount
 
 
@@ -65,7 +65,6 @@ def find_components(runner: Runner, eight: bool) -> Components:
 
 
 def component_features(found: Components, recipe: Recipe, min_area: Amount | None) -> Features:
-    import pandas
 
     grid = recipe.grid
     keep = np.ones(len(found), bool)
@@ -81,12 +80,12 @@ def component_features(found: Components, recipe: Recipe, min_area: Amount | Non
     area = found.area(grid.ground.areas) if grid.ground else np.full(len(found), np.nan)
     columns = {
         "id": np.arange(1, len(found) + 1),
-        "parent_id": pandas.arrays.IntegerArray(found.parent_id, found.parent_id == 0),
-        "depth": found.depth.astype(np.int64),
+        "parent_id": np.where(found.parent_id, found.parent_id, np.nan),
+        "depth": found.depth,
         "holes": found.holes,
-        "cells": found.area(grid.in_cells.areas).astype(np.int64),
-        "area_m2": rounded(area),
+        "cells": found.area(grid.in_cells.areas),
+        "area_m2": area,
     }
-    table = pandas.DataFrame({name: values[keep] for name, values in columns.items()})
-    table["touches_edge"] = grouped.touch_edge(recipe.window)
+    kept = {name: values[keep] for name, values in columns.items()}
+    table = fields.table(kept | {"touches_edge": grouped.touch_edge(recipe.window)})
     return Features(table, partial(outlines, grouped, grid), grid.crs, "MultiPolygon")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
+from binmap_geo import fields
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.lines.segments import ON_EDGE
 from binmap_geo.core.runtime.jit import Array
@@ -21,7 +22,7 @@ from binmap_geo.geo.tracing import outlines
 from binmap_geo.results import MAX_FEATURES, Features
 from binmap_geo.runners.threads import Runner, Strips, suitable
 from binmap_geo.search.depth import find_components
-from binmap_geo.search.sites import rounded, with_zones
+from binmap_geo.search.sites import with_zones
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -31,7 +32,6 @@ _NOISE = 1e-6  # Of a cell. Sums along a zone's edges cancel to within a thousan
 
 
 def land_polygons(runner: Runner) -> Features:
-    import pandas
 
     grid, found = runner.recipe.grid, find_components(runner, eight=False)
     if len(found) > MAX_FEATURES:
@@ -39,7 +39,7 @@ def land_polygons(runner: Runner) -> Features:
             f"There are {len(found):,} patches; the limit is {MAX_FEATURES:,}. Use --min-patch."
         )
     area = found.area(grid.ground.areas) if grid.ground else np.full(len(found), np.nan)
-    table = pandas.DataFrame({"id": np.arange(1, len(found) + 1), "area_m2": rounded(area)})
+    table = fields.table({"id": np.arange(1, len(found) + 1), "area_m2": area})
     batches = partial(outlines, found.select(np.arange(len(found))), grid)
     return Features(table, batches, grid.crs, "Polygon")
 
@@ -118,10 +118,10 @@ def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
         )
     land[land < np.minimum(row_areas.max() * _NOISE, whole * 100 * _NOISE)] = 0
     columns = {
-        "suitable_m2": rounded(land) if grid.ground else np.full(count, np.nan),
+        "suitable_m2": land if grid.ground else np.full(count, np.nan),
         "share": np.clip(land / np.where(whole > 0, whole, np.nan), 0, 1).round(10),
     }
-    frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=grid.crs)
+    frame = geopandas.GeoDataFrame(fields.table(columns), geometry=shapes, crs=grid.crs)
     ids = np.arange(1, count + 1) if zones.attributes is None else zones.attributes.index.to_numpy()
     frame = with_zones(frame, np.arange(count), ids, zones.attributes)
     return frame[[*frame.columns[2:-1], *columns, "geometry"]]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
+from binmap_geo import fields
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError
 from binmap_geo.results import MAX_FEATURES
@@ -15,9 +16,6 @@ from binmap_geo.search.tracts import Tract, Tracts
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
-
-_WHOLE_NUMBERS = ("rank", "row", "col", "rows", "cols", "side_cells")
-_OBJECTS = ("colour", "geometry")
 
 
 def sites_in(tracts: Tracts, pick: Callable[[Tract], list[Site]]) -> dict[int, list[Site]]:
@@ -34,12 +32,9 @@ def sites_in(tracts: Tracts, pick: Callable[[Tract], list[Site]]) -> dict[int, l
     return groups
 
 
-def _blank(name: str, count: int) -> Array:
-    return np.full(count, None if name in _OBJECTS else np.nan)
-
-
 def _columns(sites: Sequence[Site], shape: Shape) -> dict[str, Array]:
-    columns = {name: _blank(name, len(sites)) for name in (*shape.fields, "geometry")}
+    columns = {name: fields.nulls(name, len(sites)) for name in shape.fields}
+    columns["geometry"] = np.full(len(sites), None)
     on_cells = np.array([site.window is not None for site in sites], bool)
     if on_cells.any():
         windows = np.array([site.window for site in sites if site.window], np.int64)
@@ -63,7 +58,6 @@ def site_frame(
     Each group below `total` that has no sites gets a row without geometry.
     """
     import geopandas
-    import pandas
 
     counts = np.zeros(max(total, len(groups)), np.int64)
     counts[list(groups)] = [len(group) for group in groups.values()]
@@ -71,24 +65,13 @@ def site_frame(
     (filled,) = np.nonzero(counts[owners])
     ranks = filled - np.searchsorted(owners, owners[filled]) + 1.0
     known = {"rank": ranks, **_columns([s for group in groups.values() for s in group], shape)}
-    columns = {}
+    geometry = np.full(len(owners), None)
+    geometry[filled] = known.pop("geometry")
+    columns = {name: fields.nulls(name, len(owners)) for name in known}
     for name, values in known.items():
-        columns[name] = every = _blank(name, len(owners))
-        every[filled] = rounded(values) if name.endswith(("_m", "_m2")) else values
-        if name in _WHOLE_NUMBERS:
-            nulls, whole = np.isnan(every), np.nan_to_num(every).astype(np.int64)
-            columns[name] = pandas.arrays.IntegerArray(whole, nulls) if nulls.any() else whole
-        elif name == "colour":
-            columns[name] = pandas.array(every, "string")
-    geometry = columns.pop("geometry")
-    return geopandas.GeoDataFrame(columns, geometry=geometry, crs=shape.grid.crs), owners
-
-
-def rounded(measures: Array) -> Array:
-    """To 11 significant digits, which hides the noise of summing row heights."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        scale = 10.0 ** np.clip(10 - np.floor(np.log10(measures)), 0, 22)
-    return np.asarray(np.round(measures * scale) / scale)
+        columns[name][filled] = values
+    frame = geopandas.GeoDataFrame(fields.table(columns), geometry=geometry, crs=shape.grid.crs)
+    return frame, owners
 
 
 def with_zones(

@@ -8,6 +8,7 @@ from string import Template
 from xml.sax.saxutils import escape
 
 from binmap_geo.errors import warn
+from binmap_geo.fields import size_label
 from binmap_geo.results import Features, Origin
 
 # The Okabe-Ito palette and tints of it, which readers with colour blindness can tell apart.
@@ -18,12 +19,6 @@ _PATCHES = ["#009e73", "#e69f00", "#cc79a7", "#000000"]
 _SHARES = [0, 0.05, 0.15, 0.3, 0.6, 1]
 _GREENS = ["#e6f5f0", "#b3e2d5", "#66c5ab", "#009e73", "#005a41"]
 _HOLES = ["#56b4e9", "#0072b2", "#f0e442", "#999999"]
-
-_SIZE = """CASE WHEN "area_m2" IS NULL THEN coalesce("cols" || ' × ' || "rows" || ' cells', '')
-WHEN "area_m2" >= 1e6 THEN round("area_m2" / 1e6, 2) || ' km²'
-WHEN "area_m2" >= 1e4 THEN round("area_m2" / 1e4, 2) || ' ha'
-ELSE round("area_m2", 1) || ' m²' END"""
-_RADIUS = """|| coalesce('  radius ' || round("radius_m") || ' m', '')"""
 
 
 def level_legend(level: int) -> tuple[int, str, str]:
@@ -86,8 +81,7 @@ def vector_style(features: Features, origin: Origin) -> str:
         symbols = [_symbol(kind, k, colour, 190, 0.2) for k, colour in enumerate(_GREENS)]
     elif "rank" not in table:
         symbols = [_symbol(kind, 0, _PATCHES[0], 110, 0.2)]
-    size = f"|| '  ' || {_SIZE}" if {"area_m2", "rows", "cols"} <= set(table) else ""
-    size = _RADIUS if "radius_m" in table else size
+    size = size_label(list(table))
     return _filled(
         "vector.qml",
         origin=origin.to_json(),
@@ -99,7 +93,7 @@ def vector_style(features: Features, origin: Origin) -> str:
         kind=kind,
         placement=(0, 2, 1)[kind],
         labelled=int("rank" in table),
-        label=f"""'#' || "rank" {size}""",
+        label=" || ".join(filter(None, ["'#'", '"rank"', size])),
     )
 
 

@@ -13,7 +13,6 @@ from pyproj import CRS
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
-from binmap_geo.options.commands import COMMANDS
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.paths import plain_path
 from binmap_geo.results import Features, Origin
@@ -23,7 +22,7 @@ from binmap_geo.writers.ogr import write_layer
 from binmap_geo.writers.styles import stage_sidecar, vector_style
 
 if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
+    pass
 
 DRIVERS = {
     ".gpkg": "GPKG",
@@ -82,35 +81,6 @@ def _rows_in(path: Path) -> int:
 
     with plain_path(str(path)) as plain:
         return len(read(plain, return_fids=True)[1])
-
-
-def write_sites(
-    sites: "GeoDataFrame", path: PathLike, *, layer: str | None = None, overwrite: bool = False
-) -> None:
-    """Write sites or components, styled for QGIS.
-
-    Parameters
-    ----------
-    sites : GeoDataFrame
-        From any search, also after filtering or merging.
-    path : PathLike
-        Its extension picks the format: .gpkg, .geojson, .shp or .fgb.
-    layer : str, optional
-        The layer to write in a GeoPackage, whose others are kept. By default it is named after
-        the search, such as "squares", or else "sites".
-    overwrite : bool
-        Replace an existing layer or file of that name.
-
-    Examples
-    --------
-    >>> write_sites(largest_squares(read_mask([[1]], cells=True)), "sites.gpkg", layer="best")
-    """
-    origin, layers = (
-        Origin.recorded_in(sites),
-        {it.command.name: it.command.layer for it in COMMANDS},
-    )
-    default = (layers | {"mask": "zones"}).get(origin.command) or "sites"
-    write_features(Features.of(sites), path, layer, overwrite, origin, default)
 
 
 def write_features(

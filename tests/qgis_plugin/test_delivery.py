@@ -89,7 +89,7 @@ def test_the_zip_carries_the_engine_and_nothing_of_this_machine(tmp_path):
     needed = packed.read("binmap/bundled/requirements.txt").decode()
     assert "matplotlib" in needed
     assert "dask" not in needed
-    assert "binmap/bundled/binmap_geo/core/square.py" in packed.namelist()
+    assert "binmap/bundled/binmap_geo/core/shapes/square.py" in packed.namelist()
     for name in packed.namelist():
         assert not any(f"{path}/".encode() in packed.read(name) for path in (ROOT, sys.prefix)), (
             name

@@ -117,7 +117,7 @@ def test_no_crs_means_cells_and_null_metres(tmp_path):
     with pytest.warns(bg.BinmapWarning, match="no CRS"):
         mask = bg.read_mask(write_tif(tmp_path / "a.tif", CELLS, crs=None))
     assert bg.largest_squares(mask, min_side=3)[["width_m", "area_m2"]].isna().all(axis=None)
-    with pytest.raises(bg.OptionError, match="--src-crs"):
+    with pytest.raises(bg.OptionError, match="`src_crs`"):
         bg.largest_squares(mask, min_side="3m")
 
 

@@ -47,7 +47,7 @@ def sql(path, statement):
 def test_a_layer_is_added_and_replaced_only_on_request(project, sites):
     before = layers(project)
     bg.write_sites(sites, project)
-    with pytest.raises(bg.OutputError, match="--overwrite"):
+    with pytest.raises(bg.OutputError, match="`overwrite`"):
         bg.write_sites(sites, project, layer="SQUARES")
     bg.write_sites(sites[:1], project, layer="SQUARES", overwrite=True)
     assert layers(project) == {**before, "squares": 1, "layer_styles": 1}

@@ -1,0 +1,50 @@
+"""Sites as files."""
+
+from __future__ import annotations
+
+from binmap_geo import foreign
+from binmap_geo.options.commands import COMMANDS
+from binmap_geo.options.inputs import PathLike
+from binmap_geo.options.keywords import naming_keywords
+from binmap_geo.results import Features, Origin
+from binmap_geo.writers.vector import write_features
+
+# A frame from `zone_shares` records the command `mask`, whose own layer is the land.
+_LAYERS = {it.command.name: it.command.layer for it in COMMANDS} | {"mask": "zones"}
+_GEOMETRIES = {it.command.name: it.command.geometry for it in COMMANDS}
+
+
+def save_sites(
+    sites: foreign.GeoDataFrame, origin: Origin, path: PathLike, layer: str | None, overwrite: bool
+) -> None:
+    features = Features.of(sites, _GEOMETRIES.get(origin.command, "Polygon"))
+    write_features(features, path, layer, overwrite, origin, _LAYERS.get(origin.command) or "sites")
+
+
+@naming_keywords
+def write_sites(
+    sites: foreign.GeoDataFrame,
+    path: PathLike,
+    *,
+    layer: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write sites or components, styled for QGIS.
+
+    Parameters
+    ----------
+    sites : GeoDataFrame
+        From any search, also after filtering or merging.
+    path : PathLike
+        Its extension picks the format: .gpkg, .geojson, .shp or .fgb.
+    layer : str, optional
+        The layer to write in a GeoPackage, whose others are kept. By default it is named after
+        the search, such as "squares", or else "sites".
+    overwrite : bool
+        Replace an existing layer or file of that name.
+
+    Examples
+    --------
+    >>> write_sites(largest_squares(read_mask([[1]], cells=True)), "sites.gpkg", layer="best")
+    """
+    save_sites(sites, Origin.recorded_in(sites), path, layer, overwrite)
