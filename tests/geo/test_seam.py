@@ -41,6 +41,7 @@ def test_rules_do_not_depend_on_the_seam(seed, shift, other_shift, other_cols):
         mask = mask_of(np.roll(a, east - shift, 1), 7, world(shift), 4326, setback=6e5, **options)
         return np.roll(mask.to_array(), shift - east, 1)
 
+    assert kept(0, 0).sum() >= 10
     assert (kept(0, 0) == kept(shift, 0)).all()
     assert (kept(0, 0) == kept(shift, 17)).all()
 
@@ -50,11 +51,14 @@ def test_rules_do_not_depend_on_the_seam(seed, shift, other_shift, other_cols):
 def test_spacing_holds_across_the_seam(seed, shift, cols):
     a = np.zeros((6, cols), np.uint8)
     a[:, :4], a[:, -4:] = np.random.default_rng(seed).random((2, 6, 4)) < 0.8
+    a[0, 0] = a[-1, -1] = 1  # So far apart that two sites always fit.
+    a[1:3, :4] = 0
     mask = mask_of(a, 2, world(shift, 15), 4326)
     for sites in (
         bg.largest_rectangles(mask, top=5, spacing="1200km"),
         bg.fit_footprints(mask, size="1x1px", spacing="1200km"),
     ):
+        assert len(sites) >= 2
         rims = [shapely.get_coordinates(shape.segmentize(1)) for shape in sites.geometry]
         for k, rim in enumerate(rims[1:], 1):
             pairs = np.broadcast_arrays(*rim.T[:, :, None], *np.concatenate(rims[:k]).T[:, None])

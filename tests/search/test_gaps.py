@@ -35,7 +35,7 @@ def test_lines_point_to_the_right_command():
 
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_points_that_span_no_area_need_bounds(count):
-    with pytest.raises(bg.DataError, match="--bounds"):
+    with pytest.raises(bg.DataError, match="`bounds`"):
         bg.largest_empty_rectangles(layer(*CORNERS[:count]))
     assert (
         bg.largest_empty_rectangles(layer(*CORNERS[:count]), bounds=(0, 0, 5, 4)).area_m2[0] == 20

@@ -49,6 +49,7 @@ def least_gap(sites, spacing):
 def test_points_are_inside_apart_and_leave_no_room(a, spacing, transform):
     sites = bg.place_points(mask_of(a, 2, transform), **options(*spacing))
     cells = cell_polygons(transform, a.shape)[a == 1]
+    assert len(sites) >= a.any()
     assert sites.within(shapely.union_all(cells)).all()
     assert least_gap(sites, spacing) > 1 - 1e-6
     middles = shapely.get_coordinates(shapely.centroid(cells))
@@ -61,6 +62,7 @@ def test_points_are_inside_apart_and_leave_no_room(a, spacing, transform):
 @pytest.mark.parametrize("cell", [(12, 250), (250, 12)])
 def test_a_spacing_far_smaller_than_a_cell(cell, spacing):
     sites = bg.place_points(mask_of(np.pad([[1]], 1), 0, utm(*cell)), spacing=spacing)
+    assert len(sites) > 1500 / spacing**2  # Half of what square rows would hold.
     assert least_gap(sites, (spacing, spacing, 0)) > 1 - 1e-6
 
 
@@ -84,6 +86,7 @@ def test_with_a_score_the_best_come_first(tmp_path, a, seed, spacing, least):
 )
 def test_spacing_holds_on_the_ellipsoid_and_across_the_seam(transform):
     sites = bg.place_points(mask_of(np.ones((20, 40)), 0, transform, 4326), spacing="200km")
+    assert len(sites) >= 15
     assert 199e3 < metres_apart(sites).min() < 210e3
 
 
@@ -91,6 +94,7 @@ def test_spacing_holds_on_the_ellipsoid_and_across_the_seam(transform):
 def test_spacing_holds_within_the_cells_at_a_pole(top):
     mask = mask_of(np.ones((2, 36)), 0, Affine(10, 0, 0, 0, -15, top), 4326)
     sites = bg.place_points(mask, spacing="700km")
+    assert len(sites) >= 10
     assert metres_apart(sites).min() > 699e3
 
 
@@ -103,6 +107,8 @@ def test_an_ellipse_that_reaches_over_a_pole(top, rows, angle, scored):
     sites = bg.place_points(
         mask_of(a, 0, transform, 4326), spacing="490x200km", angle=angle, **score
     )
+    # Three rows reach 335 km from the pole, so one ellipse beside it can cover them all.
+    assert len(sites) >= (1 if scored and rows == 3 else 2)
     assert metres_apart(sites).min(initial=np.inf) > 199e3
 
 

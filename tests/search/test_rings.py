@@ -62,5 +62,5 @@ def test_coarser_cells_score_their_mean():
 
 def test_too_much_work_is_refused_at_once():
     huge = np.broadcast_to(np.uint8(1), (40_000, 40_000))
-    with pytest.raises(bg.DataError, match=r"--max-side.*--bounds"):
+    with pytest.raises(bg.DataError, match=r"`max_side`.*`bounds`"):
         bg.best_perimeter(mask_of(huge))

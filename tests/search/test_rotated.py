@@ -134,7 +134,7 @@ def test_a_tight_fit_is_found_between_the_coarse_angles(tmp_path):
 
 def test_too_much_of_the_globe_is_refused():
     mask = mask_of(np.ones((90, 90)), 0, Affine(1, 0, 0, 0, -1, 45), 4326)
-    with pytest.raises(bg.DataError, match="--crs"):
+    with pytest.raises(bg.DataError, match="`crs`"):
         bg.largest_rectangles(mask, angle=30)
 
 
@@ -183,6 +183,23 @@ def test_within_two_cells_of_a_planted_rectangle(seed, height, aspect, angle, tu
     if limit == "aspect":
         sides = sorted([sites.width_m[0], sites.height_m[0]])
         assert sides[1] / sides[0] == pytest.approx(long / short)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(seeds, st.floats(3, 9), st.floats(1, 12), st.floats(1, 89), st.booleans())
+def test_within_two_cells_in_each_zone(seed, height, aspect, angle, turning):
+    width, angles = height * aspect, [angle, angle + 90]
+    parts = [planted_among_decoys(seed + k, width, height, at) for k, at in enumerate(angles)]
+    a, side = np.hstack(parts), len(parts[0])
+    cells = cell_polygons(utm(), a.shape)
+    zones = [shapely.box(*shapely.total_bounds(half)) for half in np.hsplit(cells, [side])]
+    sites = bg.largest_rectangles(
+        mask_of(a), angle="any" if turning else angle, per_zone=layer(*zones)
+    )
+    assert len(sites) == 2
+    assert (sites.area_m2 >= 100 * (width - 2) * (height - 2) * (1 - 1e-6)).all()
+    assert shapely.within(sites.geometry.array, shapely.buffer(zones, 1e-6)).all()
+    assert all(covers_only_suitable(site, a) for site in sites.geometry)
 
 
 @settings(max_examples=settings().max_examples // 4)
