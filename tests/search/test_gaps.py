@@ -70,6 +70,6 @@ def test_an_area_without_points_is_warned_of():
 @may_warn("It is read in --src-crs")
 def test_src_crs_cures_coordinates_that_are_impossible_in_the_files_own():
     mislabelled = layer(*shapely.points([(5e5, 5e6), (5e5 + 10, 5e6 + 20)]), crs=4326)
-    with pytest.raises(bg.DataError, match=r"impossible.*--src-crs"):
+    with pytest.raises(bg.DataError, match=r"impossible.*`src_crs`"):
         bg.largest_empty_rectangles(mislabelled)
     assert bg.largest_empty_rectangles(mislabelled, src_crs=32632).area_m2[0] == 200
