@@ -1,7 +1,9 @@
 """What can go wrong, in words meant for the user."""
 
+import difflib
 import logging
 import warnings
+from collections.abc import Collection
 
 from binmap_geo.redact import without_secrets
 
@@ -38,3 +40,11 @@ def reason(error: BaseException) -> str:
         error = error.__cause__
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return without_secrets(" ".join(text.replace("/vsichecked", "").split()).rstrip("."))
+
+
+def nearest(name: str, known: Collection[str]) -> str:
+    """A sentence for an error about an unknown name."""
+    by_key = {other.lower(): other for other in known}
+    if like := difflib.get_close_matches(name.lower(), by_key, 1, 0.5):
+        return f"Did you mean {by_key[like[0]]}?"
+    return f"Use {', '.join(known)}." if known else "There are none."

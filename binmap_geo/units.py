@@ -7,11 +7,13 @@ from numbers import Integral
 from typing import NamedTuple
 
 from binmap_geo.errors import OptionError, warn
+from binmap_geo.expressions import Expression, is_expression
 from binmap_geo.options.inputs import Quantity
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
-_LENGTHS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+LENGTHS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _AREAS = {"m2": 1.0, "ha": 1e4, "km2": 1e6, "ac": 4046.8564224, "ft2": 0.3048**2}
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 
 
 class Amount(NamedTuple):
@@ -41,16 +43,28 @@ def _amount(
             f"{said} is taken as {float(match[1]):g}{match[2]}. If the point separates thousands, "
             f"write {match[1].replace('.', '')}{match[2]}."
         )
-    value = float(match[1]) * units.get(match[2], 1)
+    amount = checked(float(match[1]) * units.get(match[2], 1), bool(match[2]), said, cells, zero)
+    return amount._replace(in_cells=True) if match[2] == "px" else amount
+
+
+def checked(value: float, has_unit: bool, said: str, cells: bool, zero: bool) -> Amount:
     if value < 0 or (value == 0 and not zero):
         raise OptionError(f"{said} must be {'zero or more' if zero else 'more than zero'}.")
-    if value > 1e15:
+    if not value <= 1e15:
         raise OptionError(f"{said} is larger than the Earth. Check the number and its unit.")
-    return Amount(value, match[2] == "px" or (cells and not match[2]), said, bool(match[2]))
+    return Amount(value, cells and not has_unit, said, has_unit)
 
 
 def length(given: Quantity, option: str, cells: bool = False, *, zero: bool = False) -> Amount:
-    return _amount(given, option, _LENGTHS, cells, zero)
+    """It may be a sum or a product."""
+    if not is_expression(str(given)) or not re.search(r"\d", str(given)):
+        return _amount(given, option, LENGTHS, cells, zero)
+    expression = Expression(str(given), said := f"{option} {given}", LENGTHS)
+    if expression.fields:
+        raise OptionError(
+            f"{said}: {expression.fields[0]} is not a number. Only --avoid and --near take fields."
+        )
+    return checked(expression.value({}), expression.has_unit(), said, cells, zero)
 
 
 def area(given: Quantity, option: str, cells: bool = False) -> Amount:
@@ -89,16 +103,21 @@ def aspect(given: Quantity | Sequence[float] | None) -> tuple[float, float]:
     return low, high
 
 
-def angle(given: Quantity | None) -> float | str | None:
-    """Degrees from 0 up to 180, "any", or None."""
+def angle(given: Quantity | None, may_be_any: bool = True) -> float | str | None:
+    """Degrees anticlockwise from east, from 0 up to 180; or "any", or None."""
     if given is None:
         return None
     text = str(given).strip().lower()
-    if text == "any":
+    if text == "any" and may_be_any:
         return text
+    if text.upper() in _COMPASS:
+        return (90 - _COMPASS.index(text.upper()) * 360 / len(_COMPASS)) % 180
     match = re.fullmatch(rf"({NUMBER})\s*(?:°|deg)?", text)
     if not match or math.isinf(float(match[1])):
-        raise OptionError(f"--angle {given} must be a number of degrees, or any.")
+        raise OptionError(
+            f"--angle {given} must be a direction: a number of degrees, or a compass point such "
+            f"as SW.{' It may also be any.' * may_be_any}"
+        )
     return float(match[1]) % 180
 
 

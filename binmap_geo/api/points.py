@@ -58,7 +58,7 @@ def place_points(
 
 def find_points(given: PlacePoints) -> Sites:
     question = Question.of(given)
-    cells, angle = question.recipe.cells, units.angle(given.angle)
+    cells, angle = question.recipe.cells, units.angle(given.angle, may_be_any=False)
     if isinstance(given.spacing, int | float) or re.fullmatch(
         r"[^x×*(\[]*(px)?", str(given.spacing), re.I
     ):
@@ -67,12 +67,10 @@ def find_points(given: PlacePoints) -> Sites:
             raise OptionError("--angle turns an ellipse. Give one, such as --spacing 1000x300m.")
     else:
         spacing = units.size(given.spacing, cells, "--spacing")
-    if isinstance(angle, str):
-        raise OptionError("For points, --angle is the direction of the first distance, in degrees.")
     question.recipe.grid.metric_for(spacing[0])
     most = MAX_FEATURES + 1 if given.top is None else units.count(given.top, "--top", MAX_FEATURES)
     ranking = ranking_of(given, question)
-    shape = Points(question.recipe, spacing, angle or 0.0, most)
+    shape = Points(question.recipe, spacing, float(angle or 0), most)
     with running(question.recipe, given.threads, given.scheduler) as runner:
         return question.answer(
             runner, shape, partial(shape.best_first, ranking) if ranking else shape.pack

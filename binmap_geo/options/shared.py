@@ -28,7 +28,7 @@ ASPECT = Option(
 ANGLE = Option(
     "text",
     "Angle in degrees, or any",
-    "Degrees anticlockwise from east, or any. Default: along the grid.",
+    "Degrees anticlockwise from east, a compass point such as SW, or any. Default: along the grid.",
     "DEG|any",
 )
 PER_ZONE = Option(
