@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from binmap_geo import foreign
@@ -54,6 +54,7 @@ def read_mask(
     setback: Quantity | None = None,
     bounds: Box | None = None,
     min_patch: Quantity | None = None,
+    variables: Mapping[str, str | float] | Sequence[str] | None = None,
     bidx: int | None = None,
     nodata: float | None = None,
     src_crs: CrsLike | None = None,

@@ -60,13 +60,13 @@ def _parameter(option: Option) -> click.Parameter:
     names = [*option.short.split(), option.flag, option.keyword]
     if option.kind == "flag":
         return click.Option(names, is_flag=True, help=option.help)
-    types = {"count": int, "band": int, "number": float, "extent": float}
+    types = {"count": int, "band": int, "number": float, "extent": float, "place": float}
     choice = click.Choice(option.choices, case_sensitive=False) if option.kind == "choice" else None
     return click.Option(
         names,
         type=choice or types.get(option.kind, str),
-        nargs={"extent": 4, "raster_rule": 2}.get(option.kind, 1),
-        multiple=option.repeats,
+        nargs={"extent": 4, "place": 2, "raster_rule": 2}.get(option.kind, 1),
+        multiple=option.repeats or option.adds_up,
         required=option.required,
         metavar=option.metavar or None,
         help=option.help,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.mask.criteria_tables import CHOICES, Tables, listed
 from binmap_geo.mask.criteria_text import parse_toml, path_as_typed
+from binmap_geo.mask.variables import assignments, changed, filled
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.options.inputs import Named
@@ -65,6 +66,11 @@ class _Reader(Tables):
         rule = self.rule(option, given if isinstance(given, dict) else {"file": given}, number)
         return replace(rule, place=f"{self.shown}, {rule.place}")
 
+    def variables(self, declared: object) -> dict[str, str]:
+        if not isinstance(declared, dict | None):
+            raise self.error("variables", 'must be a heading, with lines such as town = "500m".')
+        return {name: str(self.plain(name, value)) for name, value in (declared or {}).items()}
+
     def value(self, option: Option, given: object) -> object:
         if option.repeats:
             listed = given if isinstance(given, list) else [given]
@@ -92,14 +98,21 @@ def read_criteria(given: Criteria) -> tuple[Criteria, str | None]:
     """
     assert is_name(given.source)
     reader = _Reader(os.fspath(given.source))
-    options = [it for it in Criteria.declared() if not it.is_argument and it.kind != "python"]
-    table = reader.checked(
-        reader.table, ["raster", "name", *(it.flag[2:] for it in options), *CHOICES]
-    )
+    options = [
+        it
+        for it in Criteria.declared()
+        if not (it.is_argument or it.adds_up or it.kind == "python")
+    ]
+    known = ["raster", "name", "variables", *(it.flag[2:] for it in options), *CHOICES]
+    table = reader.checked(reader.table, known)
+    declared = table.pop("variables", None)
+    variables = changed(reader.variables(declared), assignments(given.variables), reader.shown)
+    if declared is not None:
+        table = {key: filled(value, variables, reader.shown) for key, value in table.items()}
     source = reader.source(
         table, "raster", [c for c in CHOICES if c != "nodata" or given.nodata is None]
     )
-    values: dict[str, object] = {}
+    values: dict[str, object] = {"variables": variables or None}
     for option in options:
         beside = getattr(given, option.keyword)
         if option.flag[2:] in table and (option.repeats or beside is option.default):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from functools import partial
 
@@ -105,6 +105,15 @@ class Criteria(Options):
         "AREA",
         advanced=True,
         rule="min_patch",
+    ).field()
+    variables: Mapping[str, str | float] | Sequence[str] | None = _land(
+        "text",
+        "Variables of the criteria file, such as town=800m; tip=200m",
+        "Change a variable of the criteria file. Repeats.",
+        "NAME=VALUE",
+        advanced=True,
+        adds_up=True,
+        name="set",
     ).field()
     bidx: int | None = BIDX.field()
     nodata: float | None = NODATA.field()

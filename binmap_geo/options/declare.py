@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 # What an option holds. It decides how the command parses it, and which widget QGIS shows.
 Kind = Literal[
-    "text", "distance", "count", "number", "flag", "choice", "crs", "extent", "band", "field",
-    "raster", "score", "points", "polygons", "raster_rule", "layer_distance",
+    "text", "distance", "count", "number", "flag", "choice", "crs", "extent", "place", "band",
+    "field", "raster", "score", "points", "polygons", "raster_rule", "layer_distance",
     "vector_out", "raster_out", "picture", "python",
 ]  # fmt: skip
 Group = Literal["Suitable land", "Grid", "Search", "Running", "Output"]
@@ -22,6 +22,7 @@ class Option:
     advanced: bool = False  # Whether the dialog tucks it away.
     choices: tuple[str | int, ...] = ()  # For polygons, the words that may stand for a file.
     short: str = ""
+    adds_up: bool = False  # Whether the command takes it many times, though it is no rule.
     rule: str = ""  # The module of `mask.rules` that turns its value into rules.
     name: str = ""  # On the command line, if that is not the keyword.
     keyword: str = ""
