@@ -79,7 +79,10 @@ def plain_options(options: Mapping[str, object]) -> dict[str, Json]:
 
 def _plain(value: object, most: float = 100) -> Json:
     if isinstance(value, Named):
-        return _plain(value.value)
+        zones = {
+            key: it for key in ("inside", "outside") if (it := getattr(value, key)) is not None
+        }
+        return _plain({"rule": value.value, **zones} if zones else value.value)
     if isinstance(value, Chosen):
         return _plain({"file": value.source, **value.choices})
     if isinstance(value, np.generic):
@@ -99,12 +102,13 @@ def _plain(value: object, most: float = 100) -> Json:
 class Raster:
     """A raster that is made a strip at a time, in any order. `kind` chooses its style."""
 
-    kind: Literal["mask", "levels", "sides", "coverage"]
+    kind: Literal["mask", "levels", "sides", "coverage", "reasons"]
     grid: Grid
     window: Window
     dtype: np.dtype
     nodata: int
     strips: Iterable[tuple[Window, Array]]
+    names: Callable[[], dict[int, str]] | None = None  # Of its values, once all strips are made.
 
 
 @dataclass(frozen=True)
@@ -190,6 +194,8 @@ class PointsReport(NamedTuple):
     crs: str | None
 
 
-def records(sites: "GeoDataFrame") -> list[dict[str, Json]]:
-    fields = sites.drop(columns="geometry").replace([float("inf"), float("-inf")], None)
+def records(sites: "DataFrame") -> list[dict[str, Json]]:
+    fields = sites.drop(columns="geometry", errors="ignore").replace(
+        [float("inf"), float("-inf")], None
+    )
     return list(fields.astype(object).where(fields.notna(), None).to_dict("records"))

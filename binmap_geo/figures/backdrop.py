@@ -13,7 +13,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.runtime.pool import in_order, thread_count
 from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.recipe import Recipe, Tally
-from binmap_geo.mask.rule import Rule
+from binmap_geo.mask.rule import Piece, Rule
 from binmap_geo.mask.scores import Scores
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.settings import callers_settings, gdal_settings
@@ -115,8 +115,12 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
         def watch(states: Array, covered: Window) -> None:
             seen.append([sampler.of(states, strip, covered, BARRED) for sampler in samplers])
 
+        def judge(rule: Rule, piece: Piece, covered: Window) -> None:
+            rule.enforce(piece)
+            watch(piece.states[covered.slices(piece.window)], covered)
+
         with gdal_settings(settings):
-            states, tally = recipe.read(strip, watch)
+            states, tally = recipe.read_by(strip, judge)
             if not seen:  # None of the study area lies in this strip.
                 watch(states, strip)
             values = scores.read(strip) if scores else None

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import shapely
 from affine import Affine
@@ -22,12 +22,14 @@ from binmap_geo.mask.criteria_file import is_criteria_file, read_criteria
 from binmap_geo.mask.criteria_tables import listed, without_dicts
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.inside import Inside
+from binmap_geo.mask.probes import RasterProbe
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.rule import Rule
 from binmap_geo.mask.rules import within
 from binmap_geo.mask.rules.where import Where
 from binmap_geo.mask.threshold import Threshold
+from binmap_geo.mask.zones import Scope, Zones
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.options.inputs import Named
@@ -89,8 +91,20 @@ def _labelled(rule: AnyRule, item: object) -> AnyRule:
 
 
 def _built(option: Option, item: object, inputs: Inputs) -> list[Rule]:
+    inside, outside = (item.inside, item.outside) if isinstance(item, Named) else (None, None)
     with _at(item) as value:
-        rules = import_module(f"binmap_geo.mask.rules.{option.rule}").build(value, inputs)
+        zones = exceptions = None
+        if inside is not None:
+            zones = Zones(inputs.polygons(inside, "inside"), inputs.grid, inputs.reach)
+        if outside is not None:
+            layer = Stream.of(inputs.polygons(outside, "outside"))
+            exceptions = Inside(layer, inputs.grid, inputs.reach)
+        inputs.zones = zones
+        rules: list[Rule] = import_module(f"binmap_geo.mask.rules.{option.rule}").build(
+            value, inputs
+        )
+    for rule in rules:
+        rule.scope = Scope(zones, exceptions) if zones or exceptions else None
     return [*rules[:-1], *(_labelled(rule, item) for rule in rules[-1:])]
 
 
@@ -139,6 +153,8 @@ def _rules(given: Criteria, inputs: Inputs) -> list[Rule]:
 def build_recipe(given: Criteria) -> Recipe:
     given, name = without_dicts(given)
     if not is_criteria_file(given.source):
+        if given.variables:
+            raise OptionError("--set changes the variables of a criteria file, and none is given.")
         return _recipe(given, name)
     file = os.path.abspath(str(given.source))
     recipe = _recipe(*read_criteria(given))
@@ -178,6 +194,7 @@ def _recipe(given: Criteria, name: str | None) -> Recipe:
     else:
         where = "not 0" if given.where is None else given.where
         inputs.first, start = inputs.on_grid(first, where), Where(f"--where {where}", first)
+        start.probe = RasterProbe(cast(Threshold, inputs.first.source))
     start.label = name or start.label
     rules = start, *_rules(given, inputs)
     study = None

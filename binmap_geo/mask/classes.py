@@ -117,7 +117,7 @@ class Classes:
         self.passing = inputs.on_grid(self.field, choice.rule, must_overlap)
         self.intervals = cast(Threshold, self.passing.source).passing
 
-    def _traced(self, reach: Window) -> Layer | None:
+    def traced(self, reach: Window) -> Layer | None:
         """The area as polygons, unless it is too large for that."""
         window, notes = window_under(reach, self.passing.grid, self.field.grid), set[str]()
         if window.rows * window.cols > _MOST_CELLS:
@@ -137,13 +137,22 @@ class Classes:
             shapes += outlines(found.select(np.arange(len(found))), self.field.grid)
         return Layer(self.name, np.concatenate(shapes), self.field.grid.crs)
 
+    def features(self, window: Window) -> Stream | None:
+        layer = self.traced(window)
+        return Stream.of(layer) if layer else None
+
     def near(self, distance: Distance, roughly: Distance, reach: Window) -> Source:
         """1 within the distance. `roughly` allows for a working cell that is only partly of it."""
-        if distance.amount.value and not self.passing.aligned:
+        if distance.varying or (distance.amount.value and not self.passing.aligned):
             rows, cols = distance.halo(reach)
-            if layer := self._traced(distance.grid.on_earth(reach.grown(rows + 1, cols + 1))):
+            if layer := self.traced(distance.grid.on_earth(reach.grown(rows + 1, cols + 1))):
                 (near := NearShapes(Stream.of(layer), distance, reach)).read_here()
                 return near
+            if distance.varying:
+                raise DataError(
+                    f"{self.name} is too large for a distance that varies: the limit is "
+                    f"{_MOST_CELLS:,} cells, and {_MOST_RUNS:,} runs that pass. Use --bounds."
+                )
             log.info(
                 f"{self.name} is large and on another grid, so distances are measured from the "
                 "working cells that it touches. That may cost one more cell all round."

@@ -1,13 +1,12 @@
 """Rules as tables of keys, from a criteria file or from Python's dicts."""
 
-import difflib
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from binmap_geo.errors import OptionError
+from binmap_geo.errors import OptionError, nearest
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.options.inputs import Chosen, Named, RasterLike, Table
@@ -32,8 +31,7 @@ class Tables:
         return f"{option.keyword}[{number - 1}]" if option.repeats else option.keyword
 
     def unknown_key(self, name: str, known: Collection[str], place: str) -> str:
-        nearest = difflib.get_close_matches(name, list(known), 1, 0.5)
-        return f"Did you mean {nearest[0]}?" if nearest else f"Use {', '.join(known)}."
+        return nearest(name, known)
 
     def checked(self, table: Table, known: Collection[str], place: str = "") -> dict[str, object]:
         """With keys in any letter case, and with - or _. A value of None is as if absent."""
@@ -101,7 +99,8 @@ class Tables:
     def rule(self, option: Option, given: Table, number: int) -> Named:
         place = self.place(option, number)
         known = ["file", "name", "where", *["distance"] * (option.kind == "layer_distance")]
-        table = self.checked(given, [*known, *CHOICES], f" in {place}")
+        scopes = ["inside", "outside"] * option.repeats
+        table = self.checked(given, [*known, *scopes, *CHOICES], f" in {place}")
         label = str(self.plain("name", table["name"])) if "name" in table else None
         value: object
         if option.kind == "raster_rule":
@@ -113,7 +112,8 @@ class Tables:
             # A pair such as (array, transform) would be taken for a layer and its distance.
             if "distance" in table or (option.repeats and isinstance(value, tuple)):
                 value = value, self.plain("distance", table.get("distance", 0))
-        return Named(value, label, place + (f" ({label})" if label else ""))
+        zones = {key: self.source(table, key, ()) for key in scopes if key in table}
+        return Named(value, label, place + (f" ({label})" if label else ""), **zones)
 
 
 def listed(given: object) -> list[object]:

@@ -12,6 +12,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError
 from binmap_geo.geo.outlines import MOST_ERROR
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.varying import Varying
 from binmap_geo.units import Amount
 
 MAX_CELLS = 20_000
@@ -23,7 +24,9 @@ class Distance:
     between = NEAREST
     fills_polygons = True  # Whether a cell is within it if its centre lies in a polygon.
 
-    def __init__(self, amount: Amount, inputs: Inputs) -> None:
+    def __init__(self, amount: Amount, inputs: Inputs, varying: Varying | None = None) -> None:
+        """If it is `varying`, the amount is its greatest."""
+        self.varying = varying
         self.amount = amount if amount.value else amount._replace(in_cells=True)
         self.grid, self.scale = inputs.grid, inputs.scale
 
@@ -52,9 +55,11 @@ class Distance:
 class Nearness(Distance):
     """A distance that all of a cell must be within. Where there is doubt, it is not."""
 
-    def __init__(self, amount: Amount, inputs: Inputs, of_part: bool = False) -> None:
+    def __init__(
+        self, amount: Amount, inputs: Inputs, varying: Varying | None = None, of_part: bool = False
+    ) -> None:
         """`of_part` is for distances from cells of which only some part is what to be near."""
-        super().__init__(amount, inputs)
+        super().__init__(amount, inputs, varying)
         metric, self.between = (
             self.grid.metric_for(self.amount),
             FARTHEST if of_part else ALL_OF_ONE,
@@ -63,6 +68,7 @@ class Nearness(Distance):
         # By the whole grid's largest cell, so that --bounds has no say in it.
         diagonal = np.hypot(metric.widths.max(), np.diff(metric.ys).max())
         shortest = min(self.on_map(tile) for _, tile in self.scale.tiles(inputs.reach))
+        shortest *= varying.least / varying.greatest if varying else 1
         self.fills_polygons = bool(shortest > diagonal * (0.5 + MOST_ERROR))
 
     def on_map(self, window: Window) -> float:

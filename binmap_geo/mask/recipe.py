@@ -22,7 +22,12 @@ from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.results import Json
 from binmap_geo.units import Amount
 
-Watcher = Callable[[Array, Window], None]
+# Applies a rule to a piece, and may look at what it did in the window that was asked for.
+Judge = Callable[[Rule, Piece, Window], None]
+
+
+def _enforce(rule: Rule, piece: Piece, window: Window) -> None:
+    rule.enforce(piece)
 
 
 @dataclass
@@ -139,10 +144,13 @@ class Recipe:
             needed.insert(0, needed[0].grown(*rule.halo(needed[0])).clipped(self.reach))
         return needed
 
-    def read(self, window: Window, watch: Watcher | None = None) -> tuple[Array, Tally]:
-        """`watch` is shown the states after each rule, in the box round the study area there."""
+    def read(self, window: Window) -> tuple[Array, Tally]:
+        return self.read_by(window, _enforce)
+
+    def read_by(self, window: Window, judge: Judge) -> tuple[Array, Tally]:
+        """The `judge` is given each rule, for the box round the study area there."""
         if self.study is None:
-            return self._apply_rules(window, Tally(), None, watch)
+            return self._apply_rules(window, Tally(), None, judge)
         outer, tally = self._needed(window)[0], Tally(np.zeros((len(self.rules) + 2, 2)))
         box = outer
         if outer.rows:
@@ -152,7 +160,7 @@ class Recipe:
         states = np.full((window.rows, window.cols), BARRED, np.uint8)
         if box.rows:
             states[box.slices(window)], tally = self._apply_rules(
-                box, tally, (inside, outer), watch
+                box, tally, (inside, outer), judge
             )
         for part in window.around(box) if self.finds_all_gaps else ():
             if part.rows and part.cols:
@@ -164,7 +172,7 @@ class Recipe:
         window: Window,
         tally: Tally,
         study: tuple[Array, Window] | None,
-        watch: Watcher | None,
+        judge: Judge,
     ) -> tuple[Array, Tally]:
         """`study` marks the cells of the study area, in a window that holds all that is needed."""
         outer, *wanted_by_rule = self._needed(window)
@@ -178,13 +186,11 @@ class Recipe:
         counts = []
         for k, (rule, wanted) in enumerate(zip(self.rules, wanted_by_rule, strict=True)):
             piece.wanted, piece.again = wanted, partial(self._before, k)
-            rule.apply(piece)
+            judge(rule, piece, window)
             # Only rows are dropped, since kernels are quickest on whole rows.
             piece.states = piece.states[wanted.slices(piece.window)[0]]
             piece.window = outer._replace(row=wanted.row, rows=wanted.rows)
             counts.append(self._by_row(piece.states, piece.window, window))
-            if watch:
-                watch(piece.states[window.slices(piece.window)], window)
         by_row = np.array([in_study, counts[0][1], *(suitable for suitable, _ in counts)])
         ground = self.grid.ground
         areas = np.diff(ground.areas[window.row : window.bottom + 1]) if ground else np.nan
@@ -205,11 +211,11 @@ class Recipe:
         )
         for rule in self.rules:
             if rule.kind == "no data":
-                rule.apply(piece)
+                rule.enforce(piece)
         return np.asarray(np.maximum(piece.states, BARRED))
 
     def _before(self, rule: int, window: Window) -> Array:
-        return replace(self, rules=self.rules[:rule]).read(window)[0]
+        return replace(self, rules=self.rules[:rule]).read_by(window, _enforce)[0]
 
     def close(self) -> None:
         for raster in self.fields:

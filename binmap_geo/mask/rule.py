@@ -3,11 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+import numpy as np
 
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.results import RuleKind
+
+if TYPE_CHECKING:
+    from binmap_geo.mask.probes import Probe
+    from binmap_geo.mask.zones import Scope
 
 
 class Source(Protocol):
@@ -37,6 +43,9 @@ class Piece:
 class Rule(ABC):
     kind: ClassVar[RuleKind]
     label: str
+    scope: "Scope | None" = None  # Where it holds, if that is not everywhere.
+    heeds_zones = False  # Whether it keeps to its `inside` zones by itself.
+    probe: "Probe | None" = None  # Says what it looks at in one place.
 
     def halo(self, window: Window) -> tuple[int, int]:
         """How many rows and columns round a window decide what the rule does in it."""
@@ -45,6 +54,14 @@ class Rule(ABC):
     @abstractmethod
     def apply(self, piece: Piece) -> None:
         """Change the piece's states, in place."""
+
+    def enforce(self, piece: Piece) -> None:
+        """Apply it where it holds."""
+        if self.scope is None or (self.heeds_zones and self.scope.outside is None):
+            return self.apply(piece)
+        before = piece.states.copy()
+        self.apply(piece)
+        np.copyto(piece.states, before, where=self.scope.states(piece.window, piece.notes) == 0)
 
     def doubt(self, centres: Array) -> str | None:
         """A warning about sites that were found at these points of the map."""

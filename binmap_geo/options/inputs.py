@@ -46,3 +46,5 @@ class Named:
     value: object
     name: str | None
     place: str
+    inside: object = None  # The zones in which a rule holds,
+    outside: object = None  # and those in which it does not.

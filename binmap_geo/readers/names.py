@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, TypeGuard
 
 from binmap_geo.errors import DataError, OptionError
+from binmap_geo.expressions import is_expression
 from binmap_geo.options.inputs import Chosen, LayerDistance, LayerLike, PathLike, Quantity
 from binmap_geo.readers import archives
 from binmap_geo.readers.files import extension, gdal_path, is_local
@@ -164,6 +165,13 @@ def split_distance(source: LayerDistance) -> tuple[LayerLike, Quantity]:
         text = os.fspath(source)
         layer, at, distance = text.rpartition("@")
         is_distance = re.fullmatch(r"[-+\d.,]+\s*[a-zA-Z]*", distance) or os.path.exists(layer)
+        # An @ may also be part of a filter's text, or of a URL.
+        is_quoted, is_plain = layer.count("'") % 2, "/" in distance or "|" in distance
+        is_distance = is_distance or (
+            is_expression(distance)
+            and not (is_quoted or is_plain)
+            and ("|" in layer or " " in distance or os.path.exists(layer))
+        )
         if at and is_distance and not os.path.exists(text):
             if "|" in distance:
                 raise OptionError(without_secrets(f"{text}: the distance, with its @, comes last."))

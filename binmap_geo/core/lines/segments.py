@@ -98,7 +98,7 @@ def wholly_inside(window: Window, rings: Array, error: float | Array = 0.0) -> A
     return _by_rings(window, rings, error, 0)
 
 
-def partly_inside(window: Window, rings: Array, error: float = 0.0) -> Array:
+def partly_inside(window: Window, rings: Array, error: float | Array = 0.0) -> Array:
     return _by_rings(window, rings, error, 1)
 
 

@@ -1,11 +1,14 @@
 """`--and`: another raster that must pass."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from binmap_geo.core.grid.cells import add_nodata, intersect
 from binmap_geo.errors import DataError, OptionError
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.probes import RasterProbe
 from binmap_geo.mask.rule import Piece, Rule, Source
+from binmap_geo.mask.threshold import Threshold
 from binmap_geo.options.inputs import RasterRule
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
@@ -48,7 +51,6 @@ def build(given: RasterRule, inputs: Inputs) -> list[Rule]:
     except NotARaster as error:
         raise DataError(f"{error} For a vector layer, use --within or --avoid.") from error
     other = inputs.on_grid(field, rule)
-    return [
-        HasData(f"no data in {field.name}", other),
-        Passes(f"--and {field.name} {rule}", other, field),
-    ]
+    passes = Passes(f"--and {field.name} {rule}", other, field)
+    passes.probe = RasterProbe(cast(Threshold, other.source))
+    return [HasData(f"no data in {field.name}", other), passes]

@@ -1,5 +1,6 @@
 """`--avoid`: keeping off features or classes of a raster, or a distance from them."""
 
+import math
 from dataclasses import dataclass
 
 import shapely
@@ -13,9 +14,11 @@ from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Distance
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.near_shapes import NearShapes
+from binmap_geo.mask.probes import DistanceProbe
 from binmap_geo.mask.regrid import window_under
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.mask.rules.also import HasData
+from binmap_geo.mask.varying import rule_distance
 from binmap_geo.options.inputs import LayerDistance
 from binmap_geo.readers.names import split_distance
 from binmap_geo.readers.rasters.field import Field
@@ -102,22 +105,28 @@ def _is_around(layer: Stream, inputs: Inputs) -> bool:
 
 def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     source, said = split_distance(given)
-    amount, is_raster = inputs.length(said, "The --avoid distance"), Choice.is_named_by(source)
+    is_raster = Choice.is_named_by(source)
     area = (
         Classes(Choice.of(source, inputs.fallback), inputs) if is_raster else inputs.layer(source)
     )
+    layer = None if isinstance(area, Classes) else area
+    amount, varying = rule_distance(said, "The --avoid distance", layer, inputs)
     label = f"--avoid {area.name}" + (f"@{said}" if amount.value else "")
-    distance = Distance(amount._replace(said=label), inputs)
+    distance = Distance(amount._replace(said=label), inputs, varying)
     inputs.note_if_coarse(distance.amount)
+    rules: list[Rule]
     if isinstance(area, Classes):
         near_cells = area.near(distance, distance, inputs.reach)
-        is_part = (
-            window_under(inputs.working.window, inputs.grid, area.field.grid)
-            != area.field.grid.whole
-        )
-        return [
+        under = window_under(inputs.working.window, inputs.grid, area.field.grid)
+        is_part = under != area.field.grid.whole
+        rules = [
             HasData(f"no data in {area.field.name}", area.passing),
             AvoidClasses(label, near_cells, area.field, area.intervals, is_part),
         ]
-    near = inputs.add(_Obstacles(area, distance, inputs.reach))
-    return [AvoidShapes(label, near, inputs.working.window, _is_around(area, inputs))]
+    else:
+        near = inputs.add(_Obstacles(area, distance, inputs.reach))
+        rules = [AvoidShapes(label, near, inputs.working.window, _is_around(area, inputs))]
+    least = math.inf if amount.value and amount.in_cells else amount.value
+    rules[-1].probe = DistanceProbe(area.features, (least, math.inf))
+    rules[-1].heeds_zones = bool(varying and varying.zones)
+    return rules

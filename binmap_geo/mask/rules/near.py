@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import iand
 
-from binmap_geo import units
 from binmap_geo.core.grid.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.classes import Choice, Classes
@@ -12,9 +11,12 @@ from binmap_geo.mask.distances import Nearness
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.inside import Inside
 from binmap_geo.mask.near_shapes import NearShapes
+from binmap_geo.mask.probes import DistanceProbe
 from binmap_geo.mask.rule import Piece, Rule, Source
+from binmap_geo.mask.varying import rule_distance
 from binmap_geo.options.inputs import LayerDistance
 from binmap_geo.readers.names import split_distance
+from binmap_geo.readers.vectors.streams import Stream
 
 
 @dataclass
@@ -33,22 +35,27 @@ class Near(Rule):
 
 def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     source, said = split_distance(given)
-    if not inputs.length(said, "The --near distance").value:
+    area: Classes | Stream
+    if Choice.is_named_by(source):
+        area, layer = Classes(Choice.of(source, inputs.fallback), inputs, must_overlap=False), None
+    else:
+        area = layer = inputs.layer(source)
+    amount, varying = rule_distance(said, "The --near distance", layer, inputs)
+    if not amount.value:
         raise OptionError(
             "--near needs a distance: FILE@2km. To stay inside polygons, use --within."
         )
-    amount = units.length(said, "The --near distance", inputs.cells)
-    distance, reach = Nearness(amount, inputs), inputs.reach
+    distance, reach = Nearness(amount, inputs, varying), inputs.reach
     # Under half a cell, the distance does not reach all of a cell inside an area. That is near too.
     sources: list[Source]
-    if Choice.is_named_by(source):
-        area = Classes(Choice.of(source, inputs.fallback), inputs, must_overlap=False)
-        name, sources = area.name, [area.near(distance, Nearness(amount, inputs, True), reach)]
-        sources += [] if area.passing.aligned else [area.passing]
+    if isinstance(area, Classes):
+        sources = [area.near(distance, Nearness(amount, inputs, of_part=True), reach)]
+        sources += [] if area.passing.aligned and not varying else [area.passing]
     else:
-        layer = inputs.layer(source)
-        name, sources = layer.name, [inputs.add(NearShapes(layer, distance, reach))]
-        sources += (
-            [] if distance.fills_polygons else [inputs.add(Inside(layer, inputs.grid, reach))]
-        )
-    return [Near(f"--near {name}@{said}", sources)]
+        sources = [inputs.add(NearShapes(area, distance, reach))]
+        sources += [] if distance.fills_polygons else [inputs.add(Inside(area, inputs.grid, reach))]
+    rule = Near(f"--near {area.name}@{said}", sources)
+    most = -1 if amount.in_cells else varying.least if varying else amount.value
+    rule.probe = DistanceProbe(area.features, (-1, most))
+    rule.heeds_zones = bool(varying and varying.zones)
+    return [rule]

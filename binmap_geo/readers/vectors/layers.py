@@ -78,7 +78,9 @@ def open_layer(
     if "subset" in choices:
         shown += f"|subset={choices['subset']}"
         frame = _filtered(frame, str(choices["subset"]), shown)
-    return Stream(shown, HeldStore(np.array(frame.geometry.array, object), frame.crs), fallback)
+    table = frame.drop(columns=frame.geometry.name).rename(columns=str)
+    store = HeldStore(np.array(frame.geometry.array, object), frame.crs, table)
+    return Stream(shown, store, fallback)
 
 
 def read_layer(

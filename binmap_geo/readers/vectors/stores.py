@@ -67,13 +67,19 @@ def no_shapes(count: int) -> Shapes:
 class HeldStore(Store):
     """Shapely geometries that are in memory already."""
 
-    def __init__(self, geometries: Array, crs: CRS | None) -> None:
+    def __init__(
+        self, geometries: Array, crs: CRS | None, table: "DataFrame | None" = None
+    ) -> None:
         self._geometries, self.crs, self.count = geometries, crs, len(geometries)
+        self._table, self.titles = table, [] if table is None else list(table)
 
     def batches(self, request: Request) -> Batches:
         for start in range(0, len(self._geometries), BATCH):
             shapes = Shapes.of(self._geometries[start : start + BATCH])
-            yield Batch(np.arange(start, start + len(shapes)), shapes)
+            ids, table = np.arange(start, start + len(shapes)), None
+            if self._table is not None and request.titles:
+                table = self._table.iloc[ids][list(request.titles)]
+            yield Batch(ids, shapes, table)
 
     def attributes(self) -> None:
         return None

@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from pyproj import CRS
 
+from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.lines.wkb import CURVED
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.runtime.pool import in_order
@@ -21,13 +22,16 @@ from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.shapes import Shapes, repaired
 from binmap_geo.progress import track
 from binmap_geo.readers.files import extension
-from binmap_geo.readers.filters.subset import Subset
+from binmap_geo.readers.filters.subset import Doubts, Subset
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.vectors import stores
 from binmap_geo.readers.vectors.drawings import DRAWINGS, encloses_more, with_drawn_areas
 from binmap_geo.readers.vectors.findings import Findings, Title
 from binmap_geo.readers.vectors.ogr import as_chords
 from binmap_geo.readers.vectors.stores import Batch, HeldStore, Request, Store
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 T = TypeVar("T")
 
@@ -165,6 +169,25 @@ class Stream:
             findings.encloses_more = encloses_more(shapes)
             batch = batch._replace(shapes=shapes)
         return batch
+
+    def features(self, window: Window) -> "Stream":
+        """For those who ask a raster's classes and a layer alike."""
+        return self
+
+    def fields(self, titles: Sequence[str]) -> "DataFrame":
+        """Those of every feature that the filter chooses, by its id."""
+        import pandas
+
+        request = Request(list(dict.fromkeys([*self._titles, *titles])), shapes=False)
+        tables = []
+        with closing(self.store.batches(request)) as batches:
+            for batch in batches:
+                assert batch.table is not None
+                table = batch.table[list(titles)].set_axis(batch.ids)
+                if self._subset:
+                    table = table[self._subset.matches(batch.ids, batch.table, Doubts())]
+                tables.append(table)
+        return pandas.concat(tables) if tables else pandas.DataFrame(columns=titles)
 
     def _query(self, boxes: Array | None) -> Bounds | None:
         """One box for the store, or None if it may as well read everything."""
