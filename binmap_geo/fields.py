@@ -59,6 +59,9 @@ FIELDS = {
     "side_m": OutputField("measure"),
     "suitable_m2": OutputField("measure", show=show_area),
     "share": OutputField("real", show="{:.1%}".format),
+    "alone_m2": OutputField("measure", show=show_area),
+    "only_m2": OutputField("measure", show=show_area),
+    "lost_N_m2": OutputField("measure", show=show_area),
     "id": OutputField("whole"),
     "parent_id": OutputField("whole"),
     "depth": OutputField("whole"),
@@ -66,6 +69,11 @@ FIELDS = {
     "cells": OutputField("whole"),
     "touches_edge": OutputField("as given"),
 }
+
+
+def field_named(name: str) -> OutputField:
+    """A numbered field, such as lost_2_m2, is declared once with N for its number."""
+    return FIELDS[re.sub(r"_\d+", "_N", name)]
 
 
 def nulls(name: str, count: int) -> Array:
@@ -82,7 +90,7 @@ def _rounded(measures: Array) -> Array:
 def _typed(name: str, values: Array) -> "Array | ExtensionArray":
     import pandas
 
-    kind = FIELDS[name].kind
+    kind = field_named(name).kind
     if kind == "whole":
         is_null, whole = np.isnan(values), np.nan_to_num(values).astype(np.int64)
         return pandas.arrays.IntegerArray(whole, is_null) if is_null.any() else whole

@@ -1,5 +1,6 @@
 """The suitable land itself: as polygons, and as each zone's share."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.outlines import outline
 from binmap_geo.geo.shapes import Shapes
 from binmap_geo.geo.tracing import outlines
+from binmap_geo.mask.recipe import Recipe
 from binmap_geo.results import MAX_FEATURES, Features
 from binmap_geo.runners.threads import Runner, Strips, suitable
 from binmap_geo.search.depth import find_components
@@ -44,21 +46,30 @@ def land_polygons(runner: Runner) -> Features:
     return Features(table, batches, grid.crs, "Polygon")
 
 
-def _zone_sums(
-    strips: Strips, block: Window, rings: Array, owners: Array, count: int, row_areas: Array
-) -> Array:
-    """Each zone's suitable area in a block."""
-    sums, low, high = np.zeros(count), rings[:, 1::2].min(axis=1), rings[:, 1::2].max(axis=1)
-    for states, strip in strips:
+class ZoneEdges:
+    """Measures ground in each zone. A cell counts by the part of it that lies there."""
+
+    def __init__(self, zones: Layer, recipe: Recipe) -> None:
+        grid, self.count = recipe.grid, len(zones.shapes)
+        self.rings, _, self.owners, _ = outline(zones, grid, recipe.extent.grown(1, 1)).only_rings()
+        self.row_areas = np.diff((grid.ground or grid.in_cells).areas)
+        self._low, self._high = np.sort(self.rings[:, 1::2]).T
+
+    def sums(self, cells: Array, strip: Window) -> Array:
+        """(zones,): the area of a strip's cells that are 1."""
+        sums = np.zeros(self.count)
         for part in strip.strips():
-            crossing = (high > part.row) & (low < part.bottom)
-            if not crossing.any():
-                continue
-            totals = np.zeros((part.rows, part.cols + 1), np.int32)
-            np.cumsum(suitable(states[part.slices(strip)]), axis=1, out=totals[:, 1:])
-            moved = rings[crossing] - (part.col, part.row, part.col, part.row)
-            add_sums(totals, row_areas[part.row :], moved, owners[crossing], sums)
-    return sums
+            if (crossing := (self._high > part.row) & (self._low < part.bottom)).any():
+                totals = np.zeros((part.rows, part.cols + 1), np.int32)
+                np.cumsum(cells[part.slices(strip)], axis=1, out=totals[:, 1:])
+                moved = self.rings[crossing] - (part.col, part.row, part.col, part.row)
+                add_sums(totals, self.row_areas[part.row :], moved, self.owners[crossing], sums)
+        return sums
+
+
+def _suitable_sums(edges: ZoneEdges, strips: Strips, block: Window) -> Array:
+    sums = (edges.sums(suitable(states), strip) for states, strip in strips)
+    return sum(sums, np.zeros(edges.count))
 
 
 def in_working_crs(zones: Layer, grid: Grid) -> Array:
@@ -89,17 +100,20 @@ def _whole_areas(shapes: Array, grid: Grid) -> Array:
 
 
 def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
-    """A cell counts by the part of it that lies in the zone. Ground not searched is unsuitable."""
+    edges = ZoneEdges(zones, runner.recipe)
+    blocks = runner.hold(partial(_suitable_sums, edges))
+    land = sum((block.get() for block in blocks), np.zeros(edges.count))
+    return shares_table(zones, edges, runner.recipe, land, {})
+
+
+def shares_table(
+    zones: Layer, edges: ZoneEdges, recipe: Recipe, land: Array, others: Mapping[str, Array]
+) -> "GeoDataFrame":
+    """From each zone's suitable `land`, and any other areas. Ground not searched is unsuitable."""
     import geopandas
 
-    grid, window, count = runner.recipe.grid, runner.recipe.extent, len(zones.shapes)
-    rings, _, owners, _ = outline(zones, grid, window.grown(1, 1)).only_rings()
-    row_areas = np.diff((grid.ground or grid.in_cells).areas)
-    work = partial(_zone_sums, rings=rings, owners=owners, count=count, row_areas=row_areas)
-    land, searched = (
-        sum((block.get() for block in runner.hold(work)), np.zeros(count)),
-        np.zeros(count),
-    )
+    grid, window, count = recipe.grid, recipe.extent, edges.count
+    rings, owners, row_areas, searched = edges.rings, edges.owners, edges.row_areas, np.zeros(count)
     every_cell = np.broadcast_to(np.arange(window.cols + 1), (window.rows, window.cols + 1))
     moved = rings - (window.col, window.row) * 2
     add_sums(every_cell, row_areas[window.row :], moved, owners, searched)
@@ -116,12 +130,14 @@ def zone_table(runner: Runner, zones: Layer) -> "GeoDataFrame":
             f"{cut:,} zone(s) of {zones.name} reach beyond the area searched. That ground counts "
             "as unsuitable in their share."
         )
-    land[land < np.minimum(row_areas.max() * _NOISE, whole * 100 * _NOISE)] = 0
+    for areas in (land, *others.values()):
+        areas[areas < np.minimum(row_areas.max() * _NOISE, whole * 100 * _NOISE)] = 0
     columns = {
         "suitable_m2": land if grid.ground else np.full(count, np.nan),
         "share": np.clip(land / np.where(whole > 0, whole, np.nan), 0, 1).round(10),
+        **{name: areas * (1 if grid.ground else np.nan) for name, areas in others.items()},
     }
     frame = geopandas.GeoDataFrame(fields.table(columns), geometry=shapes, crs=grid.crs)
     ids = np.arange(1, count + 1) if zones.attributes is None else zones.attributes.index.to_numpy()
     frame = with_zones(frame, np.arange(count), ids, zones.attributes)
-    return frame[[*frame.columns[2:-1], *columns, "geometry"]]
+    return frame[[*frame.columns[len(columns) : -1], *columns, "geometry"]]

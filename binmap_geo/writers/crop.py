@@ -4,8 +4,6 @@ import warnings
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import cast
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import rasterio
@@ -20,6 +18,7 @@ from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import DatasetBand
 from binmap_geo.readers.rasters.mosaic import Mosaic
 from binmap_geo.results import Origin
+from binmap_geo.writers.class_names import write_class_names
 from binmap_geo.writers.files import publish, staging
 from binmap_geo.writers.geotiff import SIDE_FILES, check_whole
 
@@ -34,28 +33,6 @@ def _describe(source: DatasetReader, file: DatasetWriter) -> None:
         file.update_tags(band, **{k: v for k, v in tags if not k.startswith("STATISTICS_")})
     with suppress(ValueError):  # It has no palette.
         file.write_colormap(1, source.colormap(1))
-
-
-def _write_class_names(band: Field, index: int, path: Path) -> None:
-    """As an attribute table, which a GeoTIFF keeps beside it."""
-    columns = band.class_columns
-    values = sorted({value for column in columns for value in column if isinstance(value, int)})
-    if not values:
-        return
-    root = ElementTree.parse(path).getroot() if path.exists() else Element("PAMDataset")
-    about = SubElement(root, "PAMRasterBand", band=str(index))
-    table = SubElement(about, "GDALRasterAttributeTable", tableType="thematic")
-    # Each field's name, and GDAL's codes for its type and its use.
-    fields = [("Value", 0, 5), *((f"Name{k or ''}", 2, 2) for k in range(len(columns)))]
-    for k, described in enumerate(fields):
-        definition = SubElement(table, "FieldDefn", index=str(k))
-        for tag, text in zip(("Name", "Type", "Usage"), described, strict=True):
-            SubElement(definition, tag).text = str(text)
-    for k, value in enumerate(values):
-        row = SubElement(table, "Row", index=str(k))
-        for text in (str(value), *(column.get(value, "") for column in columns)):
-            SubElement(row, "F").text = "".join(filter(str.isprintable, text))
-    path.write_text(ElementTree.tostring(root, "unicode"), "utf-8")
 
 
 def _copied(tile: DatasetBand, window: Window) -> tuple[Array, Array | None]:
@@ -107,6 +84,6 @@ def write_crop(band: Field, window: Window, grid: Grid, path: Path, origin: Orig
                 if mask is not None:
                     file.write_mask(mask, window=put)
         stack.close()
-        _write_class_names(band, first.index, folder / "made.tif.aux.xml")
+        write_class_names(band.class_columns, first.index, folder / "made.tif.aux.xml")
         check_whole(folder / "made.tif", path)
         publish(folder / "made.tif", path, [path.suffix + side for side in SIDE_FILES])

@@ -15,6 +15,7 @@ from binmap_geo.core.runtime.jit import Array, kernel, wide
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.results import Origin, Raster
+from binmap_geo.writers.class_names import write_class_names
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.styles import raster_legend, raster_style, stage_sidecar
 
@@ -85,7 +86,8 @@ def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
 def _fill(file: Any, raster: Raster, origin: Origin) -> int:
     """Write everything, and return the greatest value."""
     # No level or side exceeds the shorter side by more than the frame. Nodata may.
-    counts = np.zeros(min(file.height, file.width) + 4, np.int64)
+    most = raster.nodata if raster.names else min(file.height, file.width) + 3
+    counts = np.zeros(most + 1, np.int64)
     if raster.kind in ("mask", "coverage"):  # For programs that do not read QGIS's styles.
         legend = raster_legend(raster.kind, 1)
         file.write_colormap(1, {value: tuple(bytes.fromhex(c[1:])) for value, c, _ in legend})
@@ -152,5 +154,7 @@ def write_raster(raster: Raster, path: Path, origin: Origin, threads: int) -> No
         check_whole(made, path)
         if (side := max(grid.rows, grid.cols)) > _OVERVIEWS_FROM:
             _add_overviews(made, path, side)
-        stage_sidecar(raster_style(raster.kind, largest, origin), made, path)
+        names = raster.names() if raster.names else {}
+        write_class_names([names], 1, made.with_name(f"{made.name}.aux.xml"))
+        stage_sidecar(raster_style(raster.kind, largest, origin, names), made, path)
         publish(made, path, [path.suffix + old for old in SIDE_FILES])

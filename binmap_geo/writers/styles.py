@@ -1,7 +1,7 @@
 """QGIS styles, filled in from the templates in `qml`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
 from string import Template
@@ -18,6 +18,7 @@ COVERAGE = [(0, "#e6e6e6", "Does not fit"), (1, "#56b4e9", "The footprint can co
 _PATCHES = ["#009e73", "#e69f00", "#cc79a7", "#000000"]
 _SHARES = [0, 0.05, 0.15, 0.3, 0.6, 1]
 _GREENS = ["#e6f5f0", "#b3e2d5", "#66c5ab", "#009e73", "#005a41"]
+_REASONS = ["f0c566", "e0afca", "c2c2c2", "e69e66", "f6ef8e", "b8abd9", "66aad1"]
 _HOLES = ["#56b4e9", "#0072b2", "#f0e442", "#999999"]
 
 
@@ -109,10 +110,25 @@ def raster_legend(kind: str, largest: int) -> list[tuple[int, str, str]]:
     return MASK if kind == "mask" else COVERAGE
 
 
-def raster_style(kind: str, largest: int, origin: Origin) -> str:
+def _reason_legend(names: Mapping[int, str]) -> list[tuple[int, str, str]]:
+    """Each first rule has a colour, which darkens as more rules fail too."""
+    legend, colours = [(0, MASK[1][1], names[0])], dict[str, bytes]()
+    for value, name in sorted(names.items(), key=lambda item: item[1]):
+        if value:
+            first, *others = name.split("; ")
+            colour = colours.setdefault(
+                first, bytes.fromhex(_REASONS[len(colours) % len(_REASONS)])
+            )
+            legend.append(
+                (value, "#" + bytes(int(c * 0.8 ** len(others)) for c in colour).hex(), name)
+            )
+    return legend
+
+
+def raster_style(kind: str, largest: int, origin: Origin, names: Mapping[int, str]) -> str:
     template, tag = ("ramp.qml", "item") if kind == "sides" else ("palette.qml", "paletteEntry")
     entry = f'<{tag} value="$value" color="$colour" alpha="255" label="$label"/>'
-    legend = raster_legend(kind, largest)
+    legend = _reason_legend(names) if names else raster_legend(kind, largest)
     entries = _joined(_filled(entry, value=v, colour=c, label=label) for v, c, label in legend)
     return _filled(template, origin=origin.to_json(), entries=entries, largest=legend[-1][0])
 
