@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from binmap_geo import core
     from binmap_geo.api.depth import nesting_depth
     from binmap_geo.api.empty import largest_empty_rectangles
+    from binmap_geo.api.explain import explain
     from binmap_geo.api.files import write_sites
     from binmap_geo.api.fit import fit_footprints
     from binmap_geo.api.info import layer_info, raster_info
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Mask": "mask.mask",
     "best_perimeter": "api.perimeter",
+    "explain": "api.explain",
     "fit_footprints": "api.fit",
     "largest_circles": "api.shapes",
     "place_points": "api.points",
@@ -58,6 +60,7 @@ __all__ = [
     "__version__",
     "best_perimeter",
     "core",
+    "explain",
     "fit_footprints",
     "largest_circles",
     "largest_diamonds",

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure as Figure
     from numpy.typing import ArrayLike as ArrayLike
+    from pandas import DataFrame as DataFrame
     from pyproj import CRS as CRS
     from rasterio.crs import CRS as _RasterioCRS
     from rasterio.io import DatasetReader as DatasetReader
@@ -30,6 +31,7 @@ else:
         "Axes": "matplotlib.axes.Axes",
         "Figure": "matplotlib.figure.Figure",
         "ArrayLike": "numpy.typing.ArrayLike",
+        "DataFrame": "pandas.DataFrame",
         "CRS": "pyproj.CRS",
         "RasterioCRS": "rasterio.crs.CRS",
         "DatasetReader": "rasterio.io.DatasetReader",

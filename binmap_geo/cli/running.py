@@ -10,11 +10,12 @@ from binmap_geo.api.common import input_files, refuse_with
 from binmap_geo.api.files import save_sites
 from binmap_geo.api.info import describe_raster, describe_vector, first_input
 from binmap_geo.cli import reports, text
+from binmap_geo.cli.reasons import explain_answer
 from binmap_geo.errors import OptionError
 from binmap_geo.figures.picture import picture_of
 from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.mask import Mask
-from binmap_geo.options.commands import Info, Nesting, WriteMask, on_the_command_line
+from binmap_geo.options.commands import Explain, Info, Nesting, WriteMask, on_the_command_line
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, SiteFiles
@@ -27,6 +28,7 @@ Given = TypeVar("Given", bound=Options)
 
 _SHOW: dict[type[Options], Callable[..., list[str]]] = {
     WriteMask: text.mask_answer,
+    Explain: explain_answer,
     Nesting: text.depth_answer,
 }
 

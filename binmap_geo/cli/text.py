@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from binmap_geo.answer import Answer
 from binmap_geo.api.depth import Depth
-from binmap_geo.fields import FIELDS, OutputField
+from binmap_geo.fields import FIELDS, OutputField, field_named
 from binmap_geo.results import Counts, Json, PointsReport, Report, records
 from binmap_geo.units import show_area
 
@@ -43,6 +43,8 @@ def summary(report: Report | PointsReport) -> list[str]:
     if isinstance(report, PointsReport):
         crs = report.crs or "their own units"
         return [f"{report.source}: {report.points:,} points, measured in {crs}"]
+    if not report.rules:  # Only one place was looked at.
+        return []
     first, last = report.rules[0], report.rules[-1]
     rows = [[first.label, "", *land_cells(first.cells, first.area_m2)]]
     for before, after in pairwise(report.rules):
@@ -68,18 +70,25 @@ def mask_answer(answer: Answer[Counts], as_json: bool) -> list[str]:
         return json_lines(
             _counted(answer.report) | {"sites": []} | ({"zones": zones} if zones else {})
         )
+    return zone_rows(zones or [])
+
+
+def zone_rows(zones: list[dict[str, Json]]) -> list[str]:
     if not zones:
         return []
-    first = list(zones[0])[:-2][:2]  # The zone, and an attribute to know it by.
+    names = list(zones[0])
+    # The zone and an attribute to know it by, and then our measures.
+    titles, measures = names[: names.index("suitable_m2")][:2], names[names.index("suitable_m2") :]
     rows = [
         [
-            *("" if zone[key] is None else str(zone[key])[:40] for key in first),
-            *(_shown(zone[name], FIELDS[name]) for name in ("suitable_m2", "share")),
+            *("" if zone[title] is None else str(zone[title])[:40] for title in titles),
+            *(shown(zone[name], field_named(name)) for name in measures),
         ]
         for zone in zones[:_SHOWN]
     ]
+    headings = [name.removesuffix("_m2").replace("_", " ") for name in measures]
     more = [f"… {len(zones):,} zones in all."] if len(zones) > _SHOWN else []
-    return ["", *table([[*first, "suitable", "share"], *rows]), *more]
+    return ["", *table([[*titles, *headings], *rows]), *more]
 
 
 def depth_answer(answer: Answer[Depth], as_json: bool) -> list[str]:
@@ -93,7 +102,7 @@ def depth_answer(answer: Answer[Depth], as_json: bool) -> list[str]:
     return ["", *table([["depth", "components"], *rows]), *deeper]
 
 
-def _shown(value: Json, field: OutputField) -> str:
+def shown(value: Json, field: OutputField) -> str:
     return "" if value is None else field.show(value) if isinstance(value, float) else str(value)
 
 
@@ -111,16 +120,16 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
         return [*lines, "No site fits."]
     # A zone's own attributes follow, and may have any names.
     titles = list(found.columns[: found.columns.get_loc("zone") + 1] if split else found.columns)
-    shown = records(found.head(_SHOWN))
+    first = records(found.head(_SHOWN))
     printed = {
         name: field
         for name, field in FIELDS.items()
-        if field.heading and name in titles and any(site[name] is not None for site in shown)
+        if field.heading and name in titles and any(site[name] is not None for site in first)
     }
     rows = [[field.heading for field in printed.values()]]
-    rows += [[_shown(site[name], field) for name, field in printed.items()] for site in shown]
+    rows += [[shown(site[name], field) for name, field in printed.items()] for site in first]
     if (
-        not any(site.get(name) is not None for site in shown for name in ("area_m2", "row"))
+        not any(site.get(name) is not None for site in first for name in ("area_m2", "row"))
         and "score" not in titles
     ):
         boxes = (" ".join(f"{edge:.10g}" for edge in s.bounds) for s in found.geometry[:_SHOWN])

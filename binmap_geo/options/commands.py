@@ -177,7 +177,8 @@ class PlacePoints(Zoned, Scored, Distributed):
     angle: Quantity | None = Option(
         "text",
         "Direction of the first distance, in degrees",
-        "The direction of the ellipse's first distance, anticlockwise from east. Default: 0.",
+        "The direction of the ellipse's first distance: degrees anticlockwise from east, or a "
+        "compass point such as SW. Default: 0.",
         "DEG",
     ).field()
     top: int | None = Option("count", "Number of points", "Up to this many points.", "N").field()
@@ -287,9 +288,36 @@ class Nesting(Distributed):
     overwrite: bool = shared.OVERWRITE.field()
 
 
+@dataclass(frozen=True)
+class Explain(Distributed):
+    command = Command(
+        "explain",
+        "explain.find_reasons",
+        "",
+        "Show what each rule costs, or why one place passes or fails.",
+        "zones",
+    )
+    at: Sequence[float] | None = Option(
+        "place", "Place", "Explain this place, in the working CRS.", "X Y"
+    ).field()
+    lonlat: Sequence[float] | None = Option(
+        "place", "Place in degrees", "Explain this place, in degrees of WGS 84.", "LON LAT"
+    ).field()
+    map: PathLike | None = shared.map_of("the rules that fail in each cell").field()
+    per_zone: LayerLike | None = replace(
+        shared.PER_ZONE, help="Find what each rule costs in each of these polygons."
+    ).field()
+    output: PathLike | None = shared.output(
+        "vector_out", "Zones", "Write the zones, in a vector format or as .csv.", "FILE", short="-o"
+    ).field()
+    layer: str | None = shared.LAYER.field()
+    overwrite: bool = shared.OVERWRITE.field()
+
+
 COMMANDS = (
     Info,
     WriteMask,
+    Explain,
     Squares,
     Diamonds,
     Rectangles,

@@ -29,6 +29,7 @@ DECLARED = {
     "place_points": commands.PlacePoints,
     "largest_empty_rectangles": commands.Empty,
     "best_perimeter": commands.Perimeter,
+    "explain": commands.Explain,
     "nesting_depth": commands.Nesting,
 }
 

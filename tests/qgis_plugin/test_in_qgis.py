@@ -228,6 +228,15 @@ def test_a_model_and_files_of_the_second_release_open(qgis, tmp_path, monkeypatc
     assert [label[:2] for label in styles[1]["labels"]] == ["#1", "#2"]
 
 
+def test_a_map_of_reasons_opens_with_its_names(qgis, tmp_path):
+    path, roads = tmp_path / "reasons.tif", SAMPLES / "roads.gpkg"
+    assert run("explain", LAND, "--where=<3", f"--avoid={roads}@99", "--map", path).exit_code == 0
+    (style,) = qgis("render", [path], LAND)
+    where, avoid = "--where <3", "--avoid roads.gpkg@99"
+    assert style["renderer"] == "paletted"
+    assert style["legend"] == ["Suitable", avoid, where, f"{where}; {avoid}"]
+
+
 def test_cancel_stops_the_child(qgis, tmp_path):
     slow = write_tif(
         tmp_path / "slow.tif", np.random.default_rng(0).integers(9, size=(5000, 5000), dtype="u1")
