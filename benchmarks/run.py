@@ -28,6 +28,7 @@ GROUPS = {
     "commands": commands.main,
     "dense": dense.main,
     "study": study.main,
+    "explain": study.explaining,
     "best": best.main,
     "country": country.main,
     "millions": country.millions,

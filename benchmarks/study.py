@@ -7,7 +7,7 @@ import geopandas
 import numpy as np
 import shapely
 from commands import TILED, compare, decoding, write
-from measure import WORK, against, duration, heading, kept, real_file, row, timed
+from measure import BINMAP, WORK, against, duration, heading, kept, real_file, row, timed
 
 import binmap_geo as bg
 
@@ -53,6 +53,43 @@ def heights() -> Path:
     return kept("heights.tif", make)
 
 
+def large_study() -> list[object]:
+    land = dense.land(dense.LARGE)
+    rules = [*dense.FOREST, "--and", f"{heights()}|slope", "<10"]
+    rules += [f"--avoid={roads_over(100_000)}@100m", f"--avoid={land}|where=21..24@500m"]
+    return [land, *rules, f"--avoid={land}|where=11,90,95@50m"]
+
+
+def local_rules(count: int) -> Path:
+    """A criteria file in which each of so many zones has its own distance from the roads."""
+    rng, transform = np.random.default_rng(0), dense.ALBERS["transform"]
+    middles = np.column_stack(transform @ tuple(rng.random((2, count)) * dense.LARGE))
+    land = shapely.MultiPoint([transform @ (0, 0), transform @ (dense.LARGE, dense.LARGE)]).envelope
+    zones = shapely.get_parts(
+        shapely.voronoi_polygons(shapely.multipoints(middles), extend_to=land)
+    )
+    shapes = shapely.segmentize(shapely.intersection(zones, land), 500)
+    laws = {"law": rng.uniform(50, 150, count)}
+    geopandas.GeoDataFrame(laws, geometry=shapes, crs=dense.ALBERS["crs"]).to_file(WORK / "law.fgb")
+    rule = "[[avoid]]\nfile = 'roads.fgb'\ndistance = 'law'\ninside = 'law.fgb'\n"
+    (WORK / "law.toml").write_text(f"raster = '{dense.land(dense.LARGE)}'\n{rule}")
+    return WORK / "law.toml"
+
+
+def explaining() -> None:
+    from country import buildings  # It imports this module.
+
+    study, sample = large_study(), WORK.parents[1] / "sample_data/solar.toml"
+    place = ["--at", *(dense.ALBERS["transform"] @ (9_000.5, 11_000.5))]
+    one_distance = ["mask", study[0], *dense.FOREST, f"--avoid={WORK / 'roads.fgb'}@100m"]
+    heading("Command", "Time", "Baseline", "Ratio (target)", "Peak memory (target)")
+    words = ["mask", local_rules(3000), *dense.FOREST]
+    compare("Distances from 3,000 zones", words, "one distance", [*BINMAP, *one_distance], 1.5)
+    words = ["explain", *study, f"--avoid={buildings(3)}@500m", *place]
+    compare("A place, with buildings", words, "the sample", [*BINMAP, "mask", sample], 2)
+    compare("Study: explain", ["explain", *study], "mask", [*BINMAP, "mask", *study], 1.5)
+
+
 def main() -> None:
     files = [
         real_file(n) for n in ("corine_aachen_glaes.tif", "region_aachen.shp", "roads_aachen.shp")
@@ -65,8 +102,6 @@ def main() -> None:
     shown = f"{duration(ours)}, {area:.2f} km²", f"{duration(theirs)}, {other:.2f} km²"
     row("GLAES's example", *shown, against(theirs / ours, "×", least=10))
 
-    land, dem = dense.land(dense.LARGE), heights()
-    rules = [*dense.FOREST, "--and", f"{dem}|slope", "<10", f"--avoid={roads_over(100_000)}@100m"]
-    rules += [f"--avoid={land}|where=21..24@500m", f"--avoid={land}|where=11,90,95@50m"]
+    decode = decoding(dense.land(dense.LARGE), heights())
     heading("Command", "Time", "Baseline", "Ratio (target)", "Peak memory (target)")
-    compare("Large: a study", ["mask", land, *rules], "decoding", decoding(land, dem), 6, 800)
+    compare("Large: a study", ["mask", *large_study()], "decoding", decode, 6, 800)
