@@ -34,7 +34,7 @@ _Node = _Number | str | _Operation  # Text is a field's name.
 
 def is_expression(text: str) -> bool:
     """Whether it is more than a number with a unit."""
-    return bool(re.search(r'[*×("]|[^eE\s]\s*\+|^\s*(?!(?:nan|inf)\b)[^\W\d]', text))
+    return bool(re.search(r'[*×("]|\s[-/]\s|[^eE\s]\s*\+|^\s*(?!(?:nan|inf)\b)[^\W\d]', text))
 
 
 class _Parser:

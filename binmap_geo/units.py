@@ -81,6 +81,11 @@ def size(
     first, second = (str(part).strip() for part in parts)
     if re.fullmatch(NUMBER, first):
         first += re.sub(rf"^{NUMBER}", "", second)
+    if isinstance(given, str) and re.search(r"\(|[^eE\s]\s*\+", f"{first} {second.lstrip('+')}"):
+        raise OptionError(
+            f"{option} {given}: here * stands between a width and a height, "
+            "so neither can be a sum."
+        )
     width, height = (length(side, f"{option} {given}:", cells) for side in (first, second))
     if width.in_cells != height.in_cells:
         raise OptionError(f"{option} {given} mixes cells and ground units. Use one for both sides.")

@@ -24,6 +24,9 @@ from binmap_geo.results import MAX_FEATURES
 from binmap_geo.runners.cluster import running
 from binmap_geo.search.shapes.point import Points
 
+# Without a sign that stands between two, or else all in brackets.
+_ONE_DISTANCE = re.compile(r"[^x×*(]*(px)?|\(.*\)", re.I)
+
 
 @public(PlacePoints)
 def place_points(
@@ -59,14 +62,13 @@ def place_points(
 def find_points(given: PlacePoints) -> Sites:
     question = Question.of(given)
     cells, angle = question.recipe.cells, units.angle(given.angle, may_be_any=False)
-    if isinstance(given.spacing, int | float) or re.fullmatch(
-        r"[^x×*(\[]*(px)?", str(given.spacing), re.I
-    ):
-        spacing = (units.length(str(given.spacing), "--spacing", cells),) * 2
+    said = given.spacing if isinstance(given.spacing, Sequence) else str(given.spacing)
+    if isinstance(said, str) and _ONE_DISTANCE.fullmatch(said.strip()):
+        spacing = (units.length(said, "--spacing", cells),) * 2
         if angle is not None:
             raise OptionError("--angle turns an ellipse. Give one, such as --spacing 1000x300m.")
     else:
-        spacing = units.size(given.spacing, cells, "--spacing")
+        spacing = units.size(said, cells, "--spacing")
     question.recipe.grid.metric_for(spacing[0])
     most = MAX_FEATURES + 1 if given.top is None else units.count(given.top, "--top", MAX_FEATURES)
     ranking = ranking_of(given, question)

@@ -56,6 +56,7 @@ def test_sums_and_products(text, metres):
         ("2m * (1 + 3m)", "a length by a length"),
         ("2 * 3px", "not understood from '3px'"),
         ("2 * (3", "at its end"),
+        ("9m - 2m", "with . . and brackets"),
         ("2 ** 3", "not understood"),
         ("__import__('os').system('1')", "not understood"),
         ("2 * height", "Only --avoid and --near"),
@@ -67,6 +68,13 @@ def test_sums_and_products(text, metres):
 def test_wrong_expressions(text, cause):
     with pytest.raises(bg.OptionError, match=cause):
         units.length(text, "--setback")
+
+
+def test_a_product_is_never_taken_for_an_ellipse_by_chance():
+    mask = mask_of(np.ones(SHAPE))
+    assert bg.place_points(mask, spacing="(5 * 10m)").equals(bg.place_points(mask, spacing=50))
+    with pytest.raises(bg.OptionError, match="between a width and a height"):
+        bg.place_points(mask, spacing="40m + 2 * 4m")
 
 
 def test_compass_points():
