@@ -10,23 +10,21 @@ import numpy as np
 from binmap_geo import fields, foreign
 from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.common import origin_of, recipe_of, refuse_with
+from binmap_geo.api.files import check_zones, save_zones
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.reasons import WITHOUT_DATA, Explaining
 from binmap_geo.options.commands import Explain
 from binmap_geo.options.inputs import LayerLike, PathLike, Scheduler
-from binmap_geo.results import Features, Origin, Report
+from binmap_geo.results import Origin, Report
 from binmap_geo.runners.cluster import running
 from binmap_geo.search.costs import Cost, Costs
 from binmap_geo.search.land import ZoneEdges, shares_table
 from binmap_geo.search.summary import summarise
 from binmap_geo.search.tracts import read_zones
 from binmap_geo.search.verdicts import Verdict, verdicts_at
-from binmap_geo.writers.files import check_file, output_path
 from binmap_geo.writers.geotiff import check_raster, write_raster
-from binmap_geo.writers.table import write_table
-from binmap_geo.writers.vector import DRIVERS, check_vector, write_features
 
 
 @dataclass(frozen=True)
@@ -126,11 +124,9 @@ def find_reasons(given: Explain) -> Answer[Explanation]:
     if given.at is not None or given.lonlat is not None:
         return _at_place(given, recipe, origin)
     zones = None if given.per_zone is None else read_zones(given.per_zone, recipe)
-    path = None if given.output is None else output_path(given.output, [*DRIVERS, ".csv"])
-    if path and path.suffix.lower() in DRIVERS:
-        check_vector(path, given.layer, given.command.layer, given.overwrite, origin.inputs)
-    elif path:
-        check_file(path, given.overwrite, origin.inputs)
+    path = None
+    if given.output is not None:
+        path = check_zones(given.output, given.layer, given.overwrite, origin.inputs)
     raster = None if given.map is None else check_raster(given.map, given.overwrite, origin.inputs)
     recipe = replace(recipe, window=recipe.extent) if raster else recipe
     edges = ZoneEdges(zones, recipe) if zones else None
@@ -146,10 +142,7 @@ def find_reasons(given: Explain) -> Answer[Explanation]:
         land, *lost = costs.by_zone
         named = {f"lost_{k}_m2": areas for k, areas in enumerate(lost, 1)}
         table = origin.record_in(shares_table(zones, edges, recipe, land, named))
-        if path and path.suffix.lower() in DRIVERS:
-            layer = given.command.layer
-            write_features(Features.of(table), path, given.layer, given.overwrite, origin, layer)
-        elif path:
-            write_table(table.drop(columns="geometry"), path)
+        if path:
+            save_zones(table, origin, path, given.layer, given.overwrite)
     explanation = Explanation(_rule_table(report, recipe, costs), table)
     return Answer(explanation, origin, report, OnCells(recipe_of(given.mask), zones=zones))

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from binmap_geo import foreign
+from binmap_geo.errors import OptionError
 from binmap_geo.options.commands import COMMANDS
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.options.keywords import naming_keywords
 from binmap_geo.results import Features, Origin
-from binmap_geo.writers.vector import write_features
+from binmap_geo.writers.files import check_file, output_path
+from binmap_geo.writers.table import write_table
+from binmap_geo.writers.vector import DRIVERS, check_vector, write_features
 
 # A frame from `zone_shares` records the command `mask`, whose own layer is the land.
 _LAYERS = {it.command.name: it.command.layer for it in COMMANDS} | {"mask": "zones"}
@@ -48,3 +54,23 @@ def write_sites(
     >>> write_sites(largest_squares(read_mask([[1]], cells=True)), "sites.gpkg", layer="best")
     """
     save_sites(sites, Origin.recorded_in(sites), path, layer, overwrite)
+
+
+def check_zones(path: PathLike, layer: str | None, overwrite: bool, inputs: Sequence[str]) -> Path:
+    """Zones go to a vector format, or without their shapes to a .csv."""
+    target = output_path(path, [*DRIVERS, ".csv"])
+    if target.suffix.lower() in DRIVERS:
+        return check_vector(target, layer, _LAYERS["mask"], overwrite, inputs)
+    if layer is not None:
+        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+    check_file(target, overwrite, inputs)
+    return target
+
+
+def save_zones(
+    zones: foreign.GeoDataFrame, origin: Origin, path: Path, layer: str | None, overwrite: bool
+) -> None:
+    if path.suffix.lower() in DRIVERS:
+        save_sites(zones, origin, path, layer, overwrite)
+    else:
+        write_table(zones.drop(columns="geometry"), path)

@@ -8,6 +8,7 @@ from pathlib import Path
 from binmap_geo import foreign
 from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
+from binmap_geo.api.files import check_zones, save_zones
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import build_recipe
@@ -27,15 +28,14 @@ from binmap_geo.options.inputs import (
     Table,
     ValueRule,
 )
-from binmap_geo.results import Counts, Features, Origin, records
+from binmap_geo.results import Counts, Origin, records
 from binmap_geo.runners.cluster import running
 from binmap_geo.search.land import land_polygons, zone_table
 from binmap_geo.search.maps import mask_raster
 from binmap_geo.search.summary import summarise
 from binmap_geo.search.tracts import read_zones
-from binmap_geo.writers.files import check_file, output_path
+from binmap_geo.writers.files import output_path
 from binmap_geo.writers.geotiff import check_raster, write_raster
-from binmap_geo.writers.table import write_table
 from binmap_geo.writers.vector import DRIVERS, check_vector, write_features
 
 _RASTERS = (".tif", ".tiff")
@@ -82,7 +82,7 @@ def read_mask(
     return Mask(build_recipe(Criteria(**locals())))
 
 
-def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:
+def _checked(given: WriteMask, origin: Origin) -> Path | None:
     tables = [] if given.per_zone is None else [".csv"]
     if not tables and str(given.path).lower().endswith(".csv"):
         raise OptionError(
@@ -90,15 +90,13 @@ def _checked(given: WriteMask, layer: str, origin: Origin) -> Path | None:
             "For the land itself, write a .gpkg or a .tif."
         )
     path = None if given.path is None else output_path(given.path, [*_RASTERS, *DRIVERS, *tables])
-    if path and path.suffix.lower() in DRIVERS:
-        return check_vector(path, given.layer, layer, given.overwrite, origin.inputs)
+    if path and path.suffix.lower() not in _RASTERS:
+        if tables:
+            return check_zones(path, given.layer, given.overwrite, origin.inputs)
+        return check_vector(path, given.layer, given.command.layer, given.overwrite, origin.inputs)
     if given.layer is not None:
         raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
-    if path and path.suffix.lower() in _RASTERS:
-        return check_raster(path, given.overwrite, origin.inputs)
-    if path:
-        check_file(path, given.overwrite, origin.inputs)
-    return path
+    return path and check_raster(path, given.overwrite, origin.inputs)
 
 
 @public(WriteMask)
@@ -131,8 +129,7 @@ def write_mask(
 def count_land(given: WriteMask) -> Answer[Counts]:
     recipe, origin = recipe_of(given.mask), origin_of(given)
     zones = None if given.per_zone is None else read_zones(given.per_zone, recipe)
-    default = "zones" if zones else "suitable"
-    path = _checked(given, default, origin)
+    path = _checked(given, origin)
     suffix, table = path and path.suffix.lower(), None
     with running(recipe, given.threads, given.scheduler) as runner:
         if zones:
@@ -140,11 +137,11 @@ def count_land(given: WriteMask) -> Answer[Counts]:
         if path and suffix in _RASTERS:
             runner = runner.for_rasters()
             write_raster(mask_raster(runner), path, origin, runner.threads)
-        elif path and table is not None and suffix == ".csv":
-            write_table(table.drop(columns="geometry"), path)
+        elif path and table is not None:
+            save_zones(table, origin, path, given.layer, given.overwrite)
         elif path:
-            features = land_polygons(runner) if table is None else Features.of(table)
-            write_features(features, path, given.layer, given.overwrite, origin, default)
+            land, default = land_polygons(runner), given.command.layer
+            write_features(land, path, given.layer, given.overwrite, origin, default)
         report = summarise(runner)
     counts = report.as_dict()
     if table is not None:
