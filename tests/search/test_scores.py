@@ -206,6 +206,8 @@ def test_a_barrier_changes_no_other_site(seed, barrier, shift, angle):
     cost, a = rng.integers(1, 9, (17, 17)).astype("f4"), np.ones((16, 16))
     a[:4, :4], a[0, 0] = 0, 1  # No footprint can cover the corner, however good it is.
     cost[10, 10] = 1e9 if angle else 1e4  # A turned footprint may touch it by a hair.
+    if barrier == np.inf and shift:  # It is no score, which rules out all of each cell under it.
+        a[9:11, 9:11] = 0
 
     def sites():
         options = {"size": "30x20m", "angle": angle, "minimize": True, "top": 3}
