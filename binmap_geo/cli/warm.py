@@ -40,6 +40,7 @@ _COMMANDS = [
     "empty points.csv --within concave --res 5m --top 2",
     f"diamond {_LAND}",
     f"explain {_STUDY} --per-zone parcels.gpkg --map f.tif",
+    f"explain {_LAND}",  # Few rules take narrower keys than many.
     f"fit {_LAND} --size 60x30m --score float32.tif|slope",
     "square degrees.tif",
     *(f"info {name}.tif" for name in _TYPES),

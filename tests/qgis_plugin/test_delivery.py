@@ -16,6 +16,7 @@ from binmap_geo.qgis_plugin import engine, environment
 
 def test_the_plugin_has_every_command_and_the_same_version():
     assert {spec["name"] for spec in algorithms()} == set(binmap.commands) - {
+        "explain",
         "info",
         "qgis",
         "warm",
