@@ -9,17 +9,17 @@ from binmap_geo.errors import DataError, log
 from binmap_geo.geo.crs import Fallback, check_both_or_neither
 from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import Grid
-from binmap_geo.geo.layer import Layer, polygons_only
+from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.scale import Scale
 from binmap_geo.geo.working import Working
 from binmap_geo.mask.layers import LayerSource
 from binmap_geo.mask.regrid import Regridded, window_under
 from binmap_geo.mask.rule import Source
 from binmap_geo.mask.threshold import Threshold
-from binmap_geo.mask.zones import Zones
+from binmap_geo.mask.zones import Zones, read_polygons
 from binmap_geo.options.inputs import LayerLike, Quantity, ValueRule
 from binmap_geo.readers.rasters.field import Field
-from binmap_geo.readers.vectors.layers import open_layer, read_layer
+from binmap_geo.readers.vectors.layers import open_layer
 from binmap_geo.readers.vectors.streams import Stream
 
 Layered = TypeVar("Layered", bound=LayerSource)
@@ -91,12 +91,9 @@ class Inputs:
         return self.checked(open_layer(source, self.fallback, bare_crs=self.grid.crs))
 
     def polygons(self, source: LayerLike, key: str) -> Layer:
-        """Read whole, with their fields."""
-        layer = read_layer(source, self.fallback, attributes=True, bare_crs=self.grid.crs)
-        check_both_or_neither(layer.name, layer.crs, self.grid.crs, self.name)
-        check_datum(layer.name, layer.crs, self.grid, self.working.window)
+        layer = read_polygons(source, key, self.fallback, self.grid, self.working.window, self.name)
         self.files += layer.files
-        return polygons_only(layer, key)
+        return layer
 
     def add(self, source: Layered) -> Layered:
         """A small layer is read now, so that what is wrong with it shows at once."""

@@ -1,4 +1,4 @@
-"""`inside` and `outside`: the cells for which a rule holds."""
+"""Reading zones, and `inside` and `outside`: the cells for which a rule holds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,10 +9,24 @@ from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.lines.segments import partly_inside, window_around
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import warn
+from binmap_geo.geo.crs import Fallback, check_both_or_neither
+from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import Grid
-from binmap_geo.geo.layer import Layer
+from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.outlines import outline
 from binmap_geo.mask.rule import Source
+from binmap_geo.options.inputs import LayerLike
+from binmap_geo.readers.vectors.layers import read_layer
+
+
+def read_polygons(
+    source: LayerLike, option: str, fallback: Fallback, grid: Grid, window: Window, grid_name: str
+) -> Layer:
+    """Whole and with their fields, after checking that they can be laid on a window of the grid."""
+    layer = read_layer(source, fallback, attributes=True, bare_crs=grid.crs)
+    check_both_or_neither(layer.name, layer.crs, grid.crs, grid_name)
+    check_datum(layer.name, layer.crs, grid, window)
+    return polygons_only(layer, option)
 
 
 class Zones:

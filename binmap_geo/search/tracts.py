@@ -15,15 +15,13 @@ from binmap_geo.core.lines.segments import wholly_inside, window_around
 from binmap_geo.core.patches.components import Components, Part, part_of
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, warn
-from binmap_geo.geo.crs import check_both_or_neither
-from binmap_geo.geo.datums import check_datum
 from binmap_geo.geo.grid import Grid
-from binmap_geo.geo.layer import Layer, polygons_only
+from binmap_geo.geo.layer import Layer
 from binmap_geo.geo.outlines import outline
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.zones import read_polygons
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.progress import track
-from binmap_geo.readers.vectors.layers import read_layer
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.runners.threads import Runner, suitable
 from binmap_geo.search.blocks import Blocks
@@ -76,13 +74,13 @@ def _as_text(value: object) -> object:
 
 
 def read_zones(source: LayerLike, recipe: Recipe) -> Layer:
-    layer = read_layer(source, recipe.fallback, attributes=True, bare_crs=recipe.grid.crs)
-    check_both_or_neither(layer.name, layer.crs, recipe.grid.crs, recipe.name)
-    check_datum(layer.name, layer.crs, recipe.grid, recipe.window)
+    layer = read_polygons(
+        source, "--per-zone", recipe.fallback, recipe.grid, recipe.window, recipe.name
+    )
     for title, values in () if layer.attributes is None else layer.attributes.items():
         if values.dtype == object:  # No output format of ours has fields of lists.
             layer.attributes[title] = values.map(_as_text)
-    return polygons_only(layer, "--per-zone")
+    return layer
 
 
 def zone_tracts(zones: Layer, recipe: Recipe, whole: Tract) -> Tracts:
