@@ -10,7 +10,7 @@ import numpy as np
 from binmap_geo import fields, foreign
 from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.common import origin_of, recipe_of, refuse_with
-from binmap_geo.api.files import check_zones, save_zones
+from binmap_geo.api.files import check_zones, refuse_layer, save_zones
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.mask import Mask
@@ -95,11 +95,8 @@ def _at_place(given: Explain, recipe: Explaining, origin: Origin) -> Answer[Expl
 
 def _rule_table(report: Report, recipe: Explaining, costs: Costs) -> foreign.DataFrame:
     """The rows of `mask`, in which ground without data counts with the rule that needs it."""
-    rows, reasons, found = (
-        [row for row in report.rules if row.kind != "no data"],
-        iter(recipe.reasons),
-        [],
-    )
+    rows = [row for row in report.rules if row.kind != "no data"]
+    reasons, found = iter(recipe.reasons), []
     for k, row in enumerate(rows):
         if row.kind == "fill holes" or (k == 0 and recipe.study):
             found.append(Cost(0.0, 0.0))
@@ -119,8 +116,8 @@ def find_reasons(given: Explain) -> Answer[Explanation]:
     recipe, origin = Explaining.of(recipe_of(given.mask)), origin_of(given)
     if given.output is not None and given.per_zone is None:
         raise OptionError("--output writes the zones of --per-zone. For a raster, use --map.")
-    if given.layer is not None and given.output is None:
-        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+    if given.output is None:
+        refuse_layer(given.layer)
     if given.at is not None or given.lonlat is not None:
         return _at_place(given, recipe, origin)
     zones = None if given.per_zone is None else read_zones(given.per_zone, recipe)

@@ -56,13 +56,18 @@ def write_sites(
     save_sites(sites, Origin.recorded_in(sites), path, layer, overwrite)
 
 
+def refuse_layer(layer: str | None) -> None:
+    """For an output that has no layers, or no output at all."""
+    if layer is not None:
+        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+
+
 def check_zones(path: PathLike, layer: str | None, overwrite: bool, inputs: Sequence[str]) -> Path:
     """Zones go to a vector format, or without their shapes to a .csv."""
     target = output_path(path, [*DRIVERS, ".csv"])
     if target.suffix.lower() in DRIVERS:
         return check_vector(target, layer, _LAYERS["mask"], overwrite, inputs)
-    if layer is not None:
-        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+    refuse_layer(layer)
     check_file(target, overwrite, inputs)
     return target
 

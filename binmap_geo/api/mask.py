@@ -8,7 +8,7 @@ from pathlib import Path
 from binmap_geo import foreign
 from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
-from binmap_geo.api.files import check_zones, save_zones
+from binmap_geo.api.files import check_zones, refuse_layer, save_zones
 from binmap_geo.api.public import public
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import build_recipe
@@ -94,8 +94,7 @@ def _checked(given: WriteMask, origin: Origin) -> Path | None:
         if tables:
             return check_zones(path, given.layer, given.overwrite, origin.inputs)
         return check_vector(path, given.layer, given.command.layer, given.overwrite, origin.inputs)
-    if given.layer is not None:
-        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+    refuse_layer(given.layer)
     return path and check_raster(path, given.overwrite, origin.inputs)
 
 

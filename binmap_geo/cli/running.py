@@ -7,11 +7,10 @@ from typing import Any, TypeVar
 
 from binmap_geo.answer import Answer
 from binmap_geo.api.common import input_files, refuse_with
-from binmap_geo.api.files import save_sites
+from binmap_geo.api.files import refuse_layer, save_sites
 from binmap_geo.api.info import describe_raster, describe_vector, first_input
 from binmap_geo.cli import reports, text
 from binmap_geo.cli.reasons import explain_answer
-from binmap_geo.errors import OptionError
 from binmap_geo.figures.picture import picture_of
 from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.mask import Mask
@@ -42,8 +41,8 @@ def _part(options: type[Given], values: Mapping[str, Any]) -> Given:
 def _check_sites_file(files: SiteFiles, layer: str, inputs: list[str]) -> None:
     if files.output is not None:
         check_vector(files.output, files.layer, layer, files.overwrite, inputs)
-    elif files.layer is not None:
-        raise OptionError("--layer names a layer in the output. Give -o FILE.gpkg too.")
+    else:
+        refuse_layer(files.layer)
 
 
 def _info(given: Info, as_json: bool) -> list[str]:

@@ -40,8 +40,6 @@ class Explaining(Recipe):
 
     def _flag(self, rule: Rule) -> int:
         """A rule about missing data comes just before the one that it serves."""
-        if rule.kind in _ON_FIRST_RASTER:
-            return FIRST_REASON
         position = next(k for k, other in enumerate(self.rules) if other is rule)
         served = self.rules[position + (rule.kind == "no data")]
         return next(reason.flag for reason in self.reasons if reason.rule is served)
