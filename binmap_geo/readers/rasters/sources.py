@@ -30,7 +30,7 @@ from binmap_geo.readers.rasters.footprint import Footprint
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
 from binmap_geo.readers.rasters.legends import given_names, read_legend
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
-from binmap_geo.readers.rasters.slope import slope_of
+from binmap_geo.readers.rasters.terrain import slope_of
 from binmap_geo.readers.rasters.tiles import open_mosaic, tile_files
 from binmap_geo.redact import without_secrets
 

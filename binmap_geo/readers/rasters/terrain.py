@@ -4,7 +4,7 @@ import numpy as np
 
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.core.values.slope import slopes
+from binmap_geo.core.values.terrain import slopes
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
 from binmap_geo.readers.rasters.field import Derived, Field
