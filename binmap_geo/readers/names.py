@@ -21,14 +21,13 @@ class Kind(NamedTuple):
     in_archive: tuple[str, ...]
 
 
-RASTER = Kind(("band", "layername", "nodata", "legend", "slope", "footprint"), archives.RASTERS)
+_FLAGS = ("slope", "aspect", "footprint")  # These need no value.
+RASTER = Kind(("band", "layername", "nodata", "legend", *_FLAGS), archives.RASTERS)
 LAYER = Kind(("layername", "layerid", "geometrytype", "subset"), archives.LAYERS)
 
 TABLE = Kind(("layername",), (".csv .tsv .xlsx .qml",))
-_FLAGS = ("slope", "footprint")  # These need no value.
-_START = re.compile(
-    rf"(?i)({'|'.join([*RASTER.suffixes, *LAYER.suffixes, 'where'])})(=|$)|\w+:\w+="
-)
+_KNOWN = (*RASTER.suffixes, *LAYER.suffixes, "where", "distance")
+_START = re.compile(rf"(?i)({'|'.join(_KNOWN)})(=|$)|\w+:\w+=")
 
 
 class Name(NamedTuple):
@@ -86,6 +85,17 @@ def take_suffix(text: str, key: str) -> tuple[str, str | None]:
     return "|".join([file, *rest]), next(iter(values), None)
 
 
+def without_distance(source: object) -> object | None:
+    """What an input with `|distance` measures from. None for any other input."""
+    file, choices = unchosen(source)
+    is_distance = choices.pop("distance", None) is not None
+    if is_name(file):
+        name, *suffixes = _parts(os.fspath(file))
+        others = [suffix for suffix in suffixes if suffix.lower() != "distance"]
+        file, is_distance = "|".join([name, *others]), is_distance or others != suffixes
+    return (Chosen(file, choices) if choices else file) if is_distance else None
+
+
 def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str, str]]:
     """By their prefix, which for our own is empty."""
     found: dict[str, dict[str, str]] = {"": {}, "option": {}, "credential": {}}
@@ -99,6 +109,9 @@ def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str,
             cure = "give the rule with --where" if kind is RASTER else "choose with |subset="
             fault = "|where= is for a raster in --avoid, --near or --within"
             raise OptionError(without_secrets(f"{text}: {fault}. Here, {cure}."))
+        if (prefix, key) == ("", "distance"):
+            fault = "|distance takes no value, and is measured on the grid of another, first input"
+            raise OptionError(without_secrets(f"{text}: {fault}. Give it to --and or --score."))
         if prefix not in found or not (
             prefix or (key in kind.suffixes and (value or key in _FLAGS))
         ):

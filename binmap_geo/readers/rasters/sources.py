@@ -30,7 +30,7 @@ from binmap_geo.readers.rasters.footprint import Footprint
 from binmap_geo.readers.rasters.gdal import DatasetBand, FileBand
 from binmap_geo.readers.rasters.legends import given_names, read_legend
 from binmap_geo.readers.rasters.memory import array_band, xarray_band
-from binmap_geo.readers.rasters.terrain import slope_of
+from binmap_geo.readers.rasters.terrain import TERRAINS, terrain_of
 from binmap_geo.readers.rasters.tiles import open_mosaic, tile_files
 from binmap_geo.redact import without_secrets
 
@@ -115,7 +115,7 @@ def open_band(
         name = _raster_name(raster)
         stored, choices = partial(_stored_band, name), {**name.options, **choices}
     else:
-        refuse_choices(choices, ("band", "nodata", "legend", "slope", "footprint"), raster)
+        refuse_choices(choices, ("band", "nodata", "legend", *TERRAINS, "footprint"), raster)
         stored, index = partial(_held_band, raster, transform), _band_number(choices, index)
 
     def opened(number: int | None) -> Field:
@@ -130,11 +130,13 @@ def open_band(
     if "legend" in choices:
         _name_classes(band, choices["legend"])
     if "footprint" in choices:
-        if choices["footprint"] or index or {"band", "slope"} & set(choices):
+        if choices["footprint"] or index or {"band", *TERRAINS} & set(choices):
             raise OptionError(f"{band.name}: |footprint takes no value, and goes by all bands.")
         others = [opened(k) for k in range(2, band.bands + 1) if k not in band.alphas]
         return Footprint([band, *others])
-    return slope_of(band, str(choices["slope"])) if "slope" in choices else band
+    if len(terrains := [suffix for suffix in TERRAINS if suffix in choices]) > 1:
+        raise OptionError(f"{band.name}: give |slope or |aspect, not both.")
+    return terrain_of(band, terrains[0], str(choices[terrains[0]])) if terrains else band
 
 
 @contextmanager

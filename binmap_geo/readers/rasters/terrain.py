@@ -1,10 +1,12 @@
-"""`|slope`: the slope of an elevation raster, on that raster's own grid."""
+"""`|slope` and `|aspect` of an elevation raster, on that raster's own grid."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.core.values.terrain import slopes
+from binmap_geo.core.values.terrain import aspects, slopes
 from binmap_geo.errors import DataError, OptionError, warn
 from binmap_geo.geo.grid import unit_size
 from binmap_geo.readers.rasters.field import Derived, Field
@@ -30,33 +32,62 @@ def _height_unit(heights: Field) -> float:
     return unit_size(crs)
 
 
-class Slope(Derived):
-    def __init__(self, heights: Field, unit: str) -> None:
-        if unit.lower() not in ("", "degrees", "percent"):
-            raise OptionError(f"{heights.name}: write |slope for degrees, or |slope=percent.")
+class _Terrain(Derived):
+    def __init__(self, heights: Field, metres: Callable[[Field], float]) -> None:
+        """`metres` gives the size of the heights' unit."""
         if (ground := heights.grid.ground) is None:
             raise DataError(
-                f"{heights.name}: slope needs the size of cells on the ground. Give it a CRS with "
-                "--src-crs, or warp it if it is a rotated grid in degrees."
+                f"{heights.name}: slope and aspect need the size of cells on the ground. Give it a "
+                "CRS with --src-crs, or warp it if it is a rotated grid in degrees."
             )
         super().__init__(heights, np.dtype("float32"))
-        self.units, metres = unit.lower() or "degrees", _height_unit(heights)
-        self._widths = (ground.widths[:-1] + ground.widths[1:]) / 2 / metres
-        self._lengths = np.diff(ground.ys) / metres
+        unit = metres(heights)
+        self._widths = (ground.widths[:-1] + ground.widths[1:]) / 2 / unit
+        self._lengths = np.diff(ground.ys) / unit
 
-    def read(self, window: Window) -> tuple[Array, None]:
-        heights, rows = self.base.numbers(window.grown(1, 1)), slice(window.row, window.bottom)
-        return slopes(
-            heights, self._widths[rows], self._lengths[rows], self.units == "percent"
-        ), None
+    def _round(self, window: Window) -> tuple[Array, Array, Array]:
+        """The heights, widths and lengths that a kernel needs for a window."""
+        rows = slice(window.row, window.bottom)
+        return self.base.numbers(window.grown(1, 1)), self._widths[rows], self._lengths[rows]
 
     def sentinel_warnings(self, values: Array) -> set[str]:
         return set(self.base.seen_sentinels)
 
 
-def slope_of(heights: Field, unit: str) -> Field:
+class Slope(_Terrain):
+    def __init__(self, heights: Field, unit: str) -> None:
+        if unit.lower() not in ("", "degrees", "percent"):
+            raise OptionError(f"{heights.name}: write |slope for degrees, or |slope=percent.")
+        super().__init__(heights, _height_unit)
+        self.units = unit.lower() or "degrees"
+
+    def read(self, window: Window) -> tuple[Array, None]:
+        return slopes(*self._round(window), self.units == "percent"), None
+
+
+class Aspect(_Terrain):
+    units = "degrees"
+
+    def __init__(self, heights: Field, unit: str) -> None:
+        if unit:
+            raise OptionError(f"{heights.name}: |aspect takes no value. It is in degrees.")
+        heights.as_heights()
+        super().__init__(heights, lambda _: 1.0)  # The unit of height changes no bearing.
+        t = heights.grid.transform
+        axes = np.array([[t.a, t.b], [t.d, t.e]]) / heights.grid.steps
+        self._to_map = np.ascontiguousarray(np.linalg.inv(axes).T)
+
+    def read(self, window: Window) -> tuple[Array, None]:
+        return aspects(*self._round(window), self._to_map), None
+
+
+TERRAINS: dict[str, Callable[[Field, str], Field]] = {"slope": Slope, "aspect": Aspect}
+
+
+def terrain_of(heights: Field, suffix: str, unit: str) -> Field:
     """Repeating a coarser tile's cells would flatten its slopes, so each kind is taken alone."""
+    kind = TERRAINS[suffix]
     if not isinstance(heights, Mosaic) or heights.in_step.all():
-        return Slope(heights, unit)
-    sheets = [Slope(Mosaic(heights.name, tiles), unit) for tiles in heights.sheets()]
+        return kind(heights, unit)
+    sheets = [kind(Mosaic(heights.name, tiles), unit) for tiles in heights.sheets()]
     return Mosaic(heights.name, sheets)
