@@ -107,6 +107,15 @@ def _reverse(segments: Array, path: Array, backwards: Array) -> None:
             )  # fmt: skip
 
 
+def _path_numbers(paths: Paths) -> Array:
+    return np.repeat(np.arange(len(paths.roles)), np.diff(paths.starts))
+
+
+def path_segments(paths: Paths) -> Array:
+    """(n, 4), in the paths' own coordinates."""
+    return np.asarray(_segments(paths.points, _path_numbers(paths))[0])
+
+
 class Outliner:
     """Lays shapes of one CRS on a grid. They are right for the cells in `reach`, even off it."""
 
@@ -176,7 +185,7 @@ class Outliner:
 
     def _placed(self, paths: Paths) -> tuple[Array, Array, Array, Array]:
         """Segments and the path of each, and each path's error and signed area on the grid."""
-        path = np.repeat(np.arange(len(paths.roles)), np.diff(paths.starts))
+        path = _path_numbers(paths)
         if self._reprojects:
             placed, path, errors = self._followed(paths.points, path)
             handedness = self._probes.handedness if self._probes else 1
