@@ -34,7 +34,7 @@ from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
 from binmap_geo.options.inputs import Named
 from binmap_geo.readers.folders import members
-from binmap_geo.readers.names import is_name, unchosen
+from binmap_geo.readers.names import is_name, unchosen, without_distance
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.sources import layer_instead, open_band
@@ -124,11 +124,15 @@ def _working(
     make = partial(working_grid, first.name, ground, crs, given.res, given.bounds)
     if given.within is None:
         return make(), None
-    working = None
+    working = whole = None
     with suppress(TooLarge):
         working = make()
     with _at(given.within) as value:
-        area = within.open_area(value, fallback, working.grid.crs if working else crs or ground.crs)
+        if working and without_distance(value) is not None:
+            in_cells = given.cells or working.grid.crs is None
+            whole = Inputs(first.name, working, in_cells, fallback, False)
+        bare_crs = working.grid.crs if working else crs or ground.crs
+        area = within.open_area(value, fallback, bare_crs, whole)
         place = within.place_of(area, working)
     if working is None:
         working = make(place)

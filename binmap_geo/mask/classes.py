@@ -25,7 +25,7 @@ from binmap_geo.options.inputs import Chosen
 from binmap_geo.readers.archives import LAYERS, RASTERS
 from binmap_geo.readers.files import extension
 from binmap_geo.readers.folders import members
-from binmap_geo.readers.names import is_name, take_suffix, unchosen
+from binmap_geo.readers.names import is_name, take_suffix, unchosen, without_distance
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.rasters.gdal import small_cache
@@ -67,7 +67,7 @@ class Choice(NamedTuple):
     @staticmethod
     def is_named_by(source: object) -> bool:
         source, choices = unchosen(source)
-        if choices.keys() & {"where", "legend"}:
+        if choices.keys() & {"where", "legend"} or without_distance(source) is not None:
             return True
         if not is_name(source):
             is_array = isinstance(source, tuple | np.ndarray)  # A tuple adds its transform.

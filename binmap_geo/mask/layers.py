@@ -10,12 +10,14 @@ from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.runtime.pool import thread_count
 from binmap_geo.geo.grid import Grid
+from binmap_geo.geo.outlines import Outliner
+from binmap_geo.geo.shapes import Shapes
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.readers.vectors.streams import Stream
 
 
 class Marked(Protocol):
-    """What is kept of a layer: the cells that it marks in a window."""
+    """What is kept of a layer: the cells that it marks in a window, or their distances."""
 
     window: Window
 
@@ -72,16 +74,29 @@ class LayerSource(ABC):
         )
         return {owned: findings}
 
-    def states(self, window: Window, notes: set[str]) -> Array:
-        needed, layer = window.clipped(self.reach), self.unread
-        if not needed.rows:
-            return np.zeros((window.rows, window.cols), np.uint8)
+    def _counted_in(self, owned: Window, shapes: Shapes, outliner: Outliner) -> Shapes:
+        """The features that start in these rows, or beyond them where the reach ends."""
+        if owned == self.reach:
+            return shapes
+        paths, rows = shapes.paths, np.full(len(shapes), np.nan)
+        rows[paths.owners[::-1]] = outliner.locate(paths.points[paths.starts[-2::-1]])[:, 1]
+        above = (rows < owned.row) & (owned.row > self.reach.row)
+        return shapes[~(above | (rows >= owned.bottom) & (owned.bottom < self.reach.bottom))]
+
+    def marked(self, needed: Window) -> Marked:
+        """What is kept for some cells in reach."""
+        layer = self.unread
         for marked in (self._whole, *list(self._parts.values())):
             if marked and marked.window.clipped(needed) == needed:
-                return marked.read(window)
+                return marked
         # A search on a cluster comes back to a tile, or a thin patch is followed out of a part.
         assert layer is not None
         if not layer.store.indexed:
             self._read_whole(layer, 1)
-            return self.states(window, notes)
-        return self._read(layer, needed, needed, 1)[0].read(window)
+            return self.marked(needed)
+        return self._read(layer, needed, needed, 1)[0]
+
+    def states(self, window: Window, notes: set[str]) -> Array:
+        if not (needed := window.clipped(self.reach)).rows:
+            return np.zeros((window.rows, window.cols), np.uint8)
+        return self.marked(needed).read(window)

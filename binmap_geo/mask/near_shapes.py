@@ -3,14 +3,11 @@
 import threading
 from collections import deque
 
-import numpy as np
-
 from binmap_geo.core.grid.bitmap import Bitmap, ZippedBitmap
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.outlines import Outliner
-from binmap_geo.geo.shapes import Shapes
 from binmap_geo.mask.distances import Distance
 from binmap_geo.mask.layers import LayerSource, Marked
 from binmap_geo.mask.pen import Lines, Pen, Strokes
@@ -63,13 +60,6 @@ class NearShapes(LayerSource):
         self._halo, self._pen = (rows + 1, cols + 1), Pen(distance, reach)
         self.outliner = Outliner(layer.name, layer.crs, self.grid, reach.grown(*self._halo))
 
-    def _counted_in(self, owned: Window, shapes: Shapes) -> Array:
-        """Which features start in these rows, or beyond them where the reach ends."""
-        paths, rows = shapes.paths, np.full(len(shapes), np.nan)
-        rows[paths.owners[::-1]] = self.outliner.locate(paths.points[paths.starts[-2::-1]])[:, 1]
-        above = (rows < owned.row) & (owned.row > self.reach.row)
-        return np.asarray(~(above | (rows >= owned.bottom) & (owned.bottom < self.reach.bottom)))
-
     def _read(
         self, layer: Stream, window: Window, owned: Window, threads: int
     ) -> tuple[Marked, Findings]:
@@ -82,7 +72,7 @@ class NearShapes(LayerSource):
         def draw(batch: Batch, found: Findings) -> None:
             shapes = batch.shapes
             drawing.add(self._pen.lines(self.outliner(shapes), batch.ids))
-            counted = shapes if owned == self.reach else shapes[self._counted_in(owned, shapes)]
+            counted = self._counted_in(owned, shapes, self.outliner)
             found.count(counted, meeting(counted.paths.boxes, boxes))
 
         deque(layer.each(draw, findings, boxes, threads), maxlen=0)

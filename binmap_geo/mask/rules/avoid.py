@@ -13,6 +13,7 @@ from binmap_geo.geo.coverage import covered_area
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Distance
 from binmap_geo.mask.inputs import Inputs
+from binmap_geo.mask.measured import choice_of
 from binmap_geo.mask.near_shapes import NearShapes
 from binmap_geo.mask.probes import DistanceProbe
 from binmap_geo.mask.regrid import window_under
@@ -106,9 +107,7 @@ def _is_around(layer: Stream, inputs: Inputs) -> bool:
 def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     source, said = split_distance(given)
     is_raster = Choice.is_named_by(source)
-    area = (
-        Classes(Choice.of(source, inputs.fallback), inputs) if is_raster else inputs.layer(source)
-    )
+    area = Classes(choice_of(source, inputs, 1), inputs) if is_raster else inputs.layer(source)
     layer = None if isinstance(area, Classes) else area
     amount, varying = rule_distance(said, "The --avoid distance", layer, inputs)
     label = f"--avoid {area.name}" + (f"@{said}" if amount.value else "")

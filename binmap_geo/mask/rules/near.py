@@ -6,11 +6,11 @@ from operator import iand
 
 from binmap_geo.core.grid.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
+from binmap_geo.mask.between import wholly_near
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Nearness
 from binmap_geo.mask.inputs import Inputs
-from binmap_geo.mask.inside import Inside
-from binmap_geo.mask.near_shapes import NearShapes
+from binmap_geo.mask.measured import choice_of
 from binmap_geo.mask.probes import DistanceProbe
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.mask.varying import rule_distance
@@ -37,7 +37,7 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     source, said = split_distance(given)
     area: Classes | Stream
     if Choice.is_named_by(source):
-        area, layer = Classes(Choice.of(source, inputs.fallback), inputs, must_overlap=False), None
+        area, layer = Classes(choice_of(source, inputs, -1), inputs, must_overlap=False), None
     else:
         area = layer = inputs.layer(source)
     amount, varying = rule_distance(said, "The --near distance", layer, inputs)
@@ -46,14 +46,13 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
             "--near needs a distance: FILE@2km. To stay inside polygons, use --within."
         )
     distance, reach = Nearness(amount, inputs, varying), inputs.reach
-    # Under half a cell, the distance does not reach all of a cell inside an area. That is near too.
     sources: list[Source]
     if isinstance(area, Classes):
         sources = [area.near(distance, Nearness(amount, inputs, of_part=True), reach)]
+        # Under half a cell, the distance does not reach all of a cell inside an area.
         sources += [] if area.passing.aligned and not varying else [area.passing]
     else:
-        sources = [inputs.add(NearShapes(area, distance, reach))]
-        sources += [] if distance.fills_polygons else [inputs.add(Inside(area, inputs.grid, reach))]
+        sources = wholly_near(area, distance, inputs)
     rule = Near(f"--near {area.name}@{said}", sources)
     most = -1 if amount.in_cells else varying.least if varying else amount.value
     rule.probe = DistanceProbe(area.features, (-1, most))

@@ -13,6 +13,7 @@ from binmap_geo.geo.working import Place, Working
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.inside import Inside, Survey
+from binmap_geo.mask.measured import choice_of
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.readers.names import is_name, split_distance
@@ -33,12 +34,17 @@ class Within(Rule):
 Area = Stream | Choice
 
 
-def open_area(given: LayerLike, fallback: Fallback, bare_crs: CRS | None) -> Area:
-    """It is opened before the other rules, since the working grid follows it."""
+def open_area(
+    given: LayerLike, fallback: Fallback, bare_crs: CRS | None, inputs: Inputs | None
+) -> Area:
+    """It is opened before the other rules, since the working grid follows it.
+
+    `inputs` is that of the whole grid, if there can be one.
+    """
     if is_name(given) and split_distance(given)[1]:
         raise OptionError("--within takes no distance. To stay within one, use --near.")
     if Choice.is_named_by(given):
-        return Choice.of(given, fallback)
+        return choice_of(given, inputs, -1) if inputs else Choice.of(given, fallback)
     return open_layer(given, fallback, bare_crs=bare_crs)
 
 

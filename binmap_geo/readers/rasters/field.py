@@ -55,6 +55,7 @@ class Field(ABC):
     offset = 0.0
     block = (1, 1 << 31)  # Rows and columns that are decoded together.
     files: tuple[str, ...] = ()
+    is_complete = False  # Whether every cell surely has data.
     shareable = False  # Whether another process can read it for itself.
 
     @abstractmethod

@@ -50,6 +50,7 @@ class Store(ABC):
     count: int | None = None  # Of features, if the file says.
     extent: Bounds | None = None  # The same.
     indexed = False  # Whether reading a small box is much quicker than reading all.
+    is_valid = False  # Whether its polygons surely need no repair.
     files: tuple[str, ...] = ()  # What no output may replace.
 
     @abstractmethod

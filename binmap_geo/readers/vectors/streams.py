@@ -240,7 +240,7 @@ class Stream:
                 Fallback().possible(self.name, self.crs, _outermost(batch.shapes.paths.points))
                 if boxes is not None:
                     batch = batch.part(meeting(batch.shapes.paths.boxes, boxes))
-            if repair:
+            if repair and not self.store.is_valid:
                 shapes, broken = repaired(batch.shapes)
                 batch, found.repaired = (
                     batch._replace(shapes=shapes),
