@@ -3,12 +3,13 @@
 import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from binmap_geo.errors import DataError, OptionError, reason
 from binmap_geo.mask.criteria_tables import CHOICES, Tables, listed
 from binmap_geo.mask.criteria_text import parse_toml, path_as_typed
+from binmap_geo.mask.terms import Term, terms_in
 from binmap_geo.mask.variables import assignments, changed, filled
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
@@ -91,33 +92,60 @@ class _Reader(Tables):
         return given
 
 
-def read_criteria(given: Criteria) -> tuple[Criteria, str | None]:
-    """The file's criteria with those given beside it, and its name for the first rule.
-
-    Options replace the file's single ones, and add to its repeating ones.
-    """
-    assert is_name(given.source)
-    reader = _Reader(os.fspath(given.source))
+def _read(
+    reader: _Reader, given: Criteria, settings: Callable[[Collection[str]], Mapping[str, str]]
+) -> tuple[Criteria, str | None, list[Term]]:
+    """`settings` gives new values for some of the variables that the file declares."""
     options = [
         it
         for it in Criteria.declared()
         if not (it.is_argument or it.adds_up or it.kind == "python")
     ]
-    known = ["raster", "name", "variables", *(it.flag[2:] for it in options), *CHOICES]
+    known = ["raster", "name", "variables", "score", *(it.flag[2:] for it in options), *CHOICES]
     table = reader.checked(reader.table, known)
-    declared = table.pop("variables", None)
-    variables = changed(reader.variables(declared), assignments(given.variables), reader.shown)
-    if declared is not None:
+    declared = reader.variables(heading := table.pop("variables", None))
+    variables = changed(declared, settings(declared), reader.shown)
+    if heading is not None:
         table = {key: filled(value, variables, reader.shown) for key, value in table.items()}
-    source = reader.source(
-        table, "raster", [c for c in CHOICES if c != "nodata" or given.nodata is None]
-    )
     values: dict[str, object] = {"variables": variables or None}
+    if "raster" in table or given.source:
+        choices = [c for c in CHOICES if c != "nodata" or given.nodata is None]
+        values["source"] = reader.source(table, "raster", choices)
     for option in options:
         beside = getattr(given, option.keyword)
         if option.flag[2:] in table and (option.repeats or beside is option.default):
             value = reader.value(option, table[option.flag[2:]])
             values[option.keyword] = listed(value) + listed(beside) if option.repeats else value
     name = table.get("name") if given.where is None else None
-    criteria = replace(given, source=source, **values)  # type: ignore[arg-type]
-    return criteria, None if name is None else str(reader.plain("name", name))
+    criteria = replace(given, **values)  # type: ignore[arg-type]
+    tables = listed(table.get("score"))
+    places = [f"{reader.shown}, [[score]] {k}" for k, _ in enumerate(tables, 1)]
+    terms = terms_in(reader, tables, places)
+    return criteria, None if name is None else str(reader.plain("name", name)), terms
+
+
+def read_criteria(given: Criteria) -> tuple[Criteria, str | None]:
+    """The file's criteria with those given beside it, and its name for the first rule.
+
+    Options replace the file's single ones, and add to its repeating ones.
+    """
+    assert is_name(given.source)
+    return _read(_Reader(os.fspath(given.source)), given, lambda _: assignments(given.variables))[
+        :2
+    ]
+
+
+def read_terms(path: str, variables: Mapping[str, object]) -> list[Term]:
+    """Such a file needs no raster. Of the `variables`, it takes those that it declares."""
+
+    def settings(declared: Collection[str]) -> dict[str, str]:
+        return {name: str(value) for name, value in variables.items() if name in declared}
+
+    if terms := _read(reader := _Reader(path), Criteria(""), settings)[2]:
+        return terms
+    raise OptionError(f"{reader.shown} has no [[score]]. Add one, or give a raster to --score.")
+
+
+def declared_variables(path: str) -> set[str]:
+    reader = _Reader(path)
+    return set(reader.variables({k.lower(): v for k, v in reader.table.items()}.get("variables")))

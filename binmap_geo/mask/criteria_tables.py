@@ -9,7 +9,7 @@ import numpy as np
 from binmap_geo.errors import OptionError, nearest
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Option
-from binmap_geo.options.inputs import Chosen, Named, RasterLike, Table
+from binmap_geo.options.inputs import Chosen, Named, Table
 from binmap_geo.readers.names import LAYER, RASTER, is_name, take_suffix
 
 CHOICES = tuple(dict.fromkeys([*RASTER.suffixes, *LAYER.suffixes]))
@@ -98,7 +98,7 @@ class Tables:
 
     def rule(self, option: Option, given: Table, number: int) -> Named:
         place = self.place(option, number)
-        known = ["file", "name", "where", *["distance"] * (option.kind == "layer_distance")]
+        known = ["file", "name", "where", *["distance"] * option.repeats]
         scopes = ["inside", "outside"] * option.repeats
         table = self.checked(given, [*known, *scopes, *CHOICES], f" in {place}")
         label = str(self.plain("name", table["name"])) if "name" in table else None
@@ -106,7 +106,10 @@ class Tables:
         if option.kind == "raster_rule":
             if "where" not in table:
                 raise self.error(place, 'needs a rule, such as where = "<5".')
-            value = self.source(table, "file", CHOICES), self.plain("where", table["where"])
+            if not isinstance(table.get("distance", True), bool):
+                raise self.error(place, 'takes only distance = true, with a rule: where = "<500".')
+            rule = self.plain("where", table["where"])
+            value = self.source(table, "file", [*CHOICES, "distance"]), rule
         else:
             value = self.source(table, "file", [*CHOICES, "where"])
             # A pair such as (array, transform) would be taken for a layer and its distance.
@@ -145,17 +148,3 @@ def without_dicts(given: Criteria) -> tuple[Criteria, str | None]:
             ]
             values[option.keyword] = rules if option.repeats else rules[0]
     return replace(given, **values), name  # type: ignore[arg-type]
-
-
-def score_source(given: RasterLike | Table) -> RasterLike:
-    if not isinstance(given, Mapping):
-        return given
-    tables = Tables()
-    table = tables.checked(given, ["file", *RASTER.suffixes], " in score")
-    return tables.source(table, "file", RASTER.suffixes)
-
-
-def file_of(given: object) -> object:
-    """The input itself, without any choices that a table makes."""
-    given = score_source(given)
-    return given.source if isinstance(given, Chosen) else given

@@ -7,20 +7,20 @@ import numpy as np
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.values.coverage import cell_means
+from binmap_geo.core.values.scales import rescale, set_marked
 from binmap_geo.core.values.threshold import any_as_large, classify
 from binmap_geo.errors import warn
-from binmap_geo.geo.working import Working
-from binmap_geo.mask.inputs import Inputs
-from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.regrid import Regridded
 from binmap_geo.mask.scores import Scores
-from binmap_geo.options.inputs import RasterLike, ValueRule
+from binmap_geo.options.inputs import ValueRule
 from binmap_geo.readers.rasters.field import Field
-from binmap_geo.readers.rasters.sources import open_band
 
 
 class FieldScores(Scores):
-    """Each value less `baseline`, or else the weight of the first rule that it matches, or 0."""
+    """Each value less `baseline`, or on the line through some (value, score) `knots`.
+
+    With `weights`, it is that of the first rule that the value matches, or 0.
+    """
 
     def __init__(
         self,
@@ -28,12 +28,14 @@ class FieldScores(Scores):
         placed: Regridded,
         baseline: float = 0,
         weights: Sequence[tuple[ValueRule, float]] = (),
+        knots: Sequence[tuple[float, float]] = (),
     ) -> None:
         self.field, self.placed, self._baseline = field, placed, baseline
         self.name, self.grid, self.units, self.fields = field.name, field.grid, field.units, [field]
         self.is_on_working_grid = placed.shift is not None
         self._weights = [(field.passing(rule), weight) for rule, weight in weights]
-        plain = not (baseline or weights) and (field.scale, field.offset) == (1, 0)
+        self._knots, self.is_complete = np.array(knots, float), field.is_complete
+        plain = not (baseline or weights or knots) and (field.scale, field.offset) == (1, 0)
         self._dtype = np.result_type(field.dtype, np.float32 if plain else np.float64)
         # Stored values nearer to zero than any that mean no data are scores as they stand.
         lows, highs = np.vstack([field.missing, np.c_[field.suspects, field.suspects]]).T
@@ -48,7 +50,7 @@ class FieldScores(Scores):
         else:
             scores, known = self._converted(values), field.has_data(values, masked)
             seen = values if masked is None else values[known][None]
-            np.copyto(scores, np.nan, where=~known)
+            set_marked(scores, (~known).view(np.uint8), np.nan)
         for note in field.sentinel_warnings(seen) - field.seen_sentinels:
             field.seen_sentinels |= {note}
             warn(note)
@@ -60,9 +62,11 @@ class FieldScores(Scores):
             scores[:], matches = 0, np.empty(values.shape, np.uint8)
             for passing, weight in reversed(self._weights):
                 classify(values, passing, field.missing, matches, 0)
-                scores[matches == 1] = weight
+                set_marked(scores, matches, weight)
         elif self._baseline or (field.scale, field.offset) != (1, 0):
-            return scores * field.scale + field.offset - self._baseline
+            scores = scores * field.scale + field.offset - self._baseline
+        if len(self._knots):
+            rescale(scores, self._knots)
         return scores
 
     def _on_own_grid(self, window: Window) -> Array:
@@ -98,15 +102,3 @@ class FieldScores(Scores):
 
     def _located(self, points: Array) -> Array:
         return self.placed.located(points)
-
-
-def open_scores(source: "RasterLike | Scores", recipe: Recipe) -> Scores:
-    if isinstance(source, Scores):
-        return source
-    working = Working(recipe.grid, recipe.extent, recipe.window)
-    inputs = Inputs(recipe.name, working, recipe.cells, recipe.fallback, False)
-    field = open_band(source, None, recipe.fallback)
-    if field.dtype.kind == "f":  # Infinity is no score.
-        largest, (low, high) = float(np.finfo(field.dtype).max), field.valid
-        field.valid = -largest if low is None else low, largest if high is None else high
-    return FieldScores(field, inputs.on_grid(field, "valid"))

@@ -17,6 +17,7 @@ from binmap_geo.geo.scale import Scale
 from binmap_geo.mask.layers import LayerSource
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.mask.rules.within import Within
+from binmap_geo.mask.scores import Scores
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.results import Json
@@ -65,6 +66,7 @@ class Recipe:
     layers: tuple[LayerSource, ...]
     files: tuple[str, ...]
     options: dict[str, Json]
+    scores: Scores | None = None  # Of a scored search. So they travel to a worker only once.
     strip_rows: int = 0  # Chosen to suit the file, unless set.
     max_strip_cells: int = 1 << 28
     finds_all_gaps: bool = False  # Whether nodata is told apart outside the study area too.

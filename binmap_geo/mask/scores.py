@@ -10,6 +10,7 @@ from binmap_geo.core.lines.segments import window_around
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.values.coverage import cell_means, mean_in
 from binmap_geo.geo.grid import Grid
+from binmap_geo.mask.layers import LayerSource
 from binmap_geo.readers.rasters.field import Field
 
 
@@ -24,7 +25,10 @@ class Scores(ABC):
     grid: Grid  # On which `_on_own_grid` reads.
     units: str | None = None
     fields: Sequence[Field] = ()  # The rasters that it reads, which a run closes at its end.
+    layers: Sequence[LayerSource] = ()  # Those that a run reads before its first pass.
+    terms: Sequence["Scores"] = ()  # Those of which it is a mean. Each site reports them.
     is_on_working_grid = True
+    is_complete = False  # Whether every cell surely has a score.
 
     @abstractmethod
     def read(self, window: Window) -> Array:
