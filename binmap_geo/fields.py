@@ -55,6 +55,8 @@ FIELDS = {
     "angle_deg": OutputField("real", "angle", "{:.4g}°".format),
     "colour": OutputField("text", "colour"),
     "score": OutputField("real", "score", _show_score, "score {:.4g}".format),
+    "bound": OutputField("real", "bound", _show_score),
+    "score_N": OutputField("real", "term N", "{:.3g}".format),
     "side_cells": OutputField("whole"),
     "side_m": OutputField("measure"),
     "suitable_m2": OutputField("measure", show=show_area),
@@ -76,9 +78,19 @@ def field_named(name: str) -> OutputField:
     return FIELDS[re.sub(r"_\d+", "_N", name)]
 
 
+def printed_among(names: Collection[str]) -> dict[str, OutputField]:
+    """Those of our fields that have a heading, in their order. A numbered one's has its number."""
+    return {
+        name: field._replace(heading=field.heading.replace("N", name.rpartition("_")[2]))
+        for declared, field in FIELDS.items()
+        for name in names
+        if field.heading and re.sub(r"_\d+", "_N", name) == declared
+    }
+
+
 def nulls(name: str, count: int) -> Array:
     """A column to fill in, and then to give to `table`."""
-    return np.full(count, None if FIELDS[name].kind == "text" else np.nan)
+    return np.full(count, None if field_named(name).kind == "text" else np.nan)
 
 
 def _rounded(measures: Array) -> Array:

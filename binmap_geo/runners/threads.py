@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from operator import methodcaller
@@ -24,7 +24,25 @@ TASKS_A_THREAD = 4  # Enough to even out the work, where a task spans several st
 
 T = TypeVar("T")
 R = TypeVar("R", covariant=True)
-Strips = Iterable[tuple[Array, Window]]  # Each one's states, which may be overwritten.
+
+
+@dataclass
+class Strips:
+    """What a task is given: each strip's states, which it may overwrite, read as it asks."""
+
+    recipe: Recipe  # On a cluster it is the worker's, which has read its part of each layer.
+    windows: list[Window]
+    tally: Tally = field(default_factory=Tally)
+
+    def __iter__(self) -> Iterator[tuple[Array, Window]]:
+        return map(self._read, self.windows)
+
+    def _read(self, strip: Window) -> tuple[Array, Window]:
+        states, tally = self.recipe.read(strip)
+        self.tally += tally
+        return states, strip
+
+
 Job = tuple[list[Window], Callable[[Strips], T]]  # Strips to read, and what to make of them.
 
 
@@ -53,16 +71,9 @@ def unchanged(states: Array, strip: Window) -> Array:
 
 
 def do_job(recipe: Recipe, settings: Settings, job: Job[T]) -> tuple[T, Tally]:
-    total = Tally()
-
-    def read(strip: Window) -> tuple[Array, Window]:
-        nonlocal total
-        with gdal_settings(settings):
-            states, tally = recipe.read(strip)
-        total += tally
-        return states, strip
-
-    return job[1](map(read, job[0])), total
+    strips = Strips(recipe, job[0])
+    with gdal_settings(settings):
+        return job[1](strips), strips.tally
 
 
 def _on_one(work: Callable[..., T], extras: tuple[object, ...], strips: Strips) -> T:
@@ -136,6 +147,11 @@ class Runner:
         arguments = zip(strips, *extras, strict=True)
         jobs = (([strip], partial(_on_one, work, tuple(rest))) for strip, *rest in arguments)
         return map(methodcaller("get"), self._pass(jobs, len(strips), label))
+
+    def each_task(self, work: Callable[[Strips], T], label: str) -> Iterator[T]:
+        """As `each`, for work that needs the recipe too. It is given one strip at a time."""
+        jobs = (([strip], work) for strip in self.strips)
+        return map(methodcaller("get"), self._pass(jobs, len(self.strips), label))
 
     def hold(
         self, work: Callable[[Strips, Window], T], label: str = "Reading", long: bool = False

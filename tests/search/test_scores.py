@@ -34,7 +34,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import binmap_geo as bg
 from binmap_geo.core.values.means import best_mean, usable
-from binmap_geo.search import scored
+from binmap_geo.search import tiles
 
 
 def test_the_definitions_case(tmp_path):
@@ -73,8 +73,8 @@ def test_each_pick_is_the_best_of_what_is_left(
 
     expected = oracles.greedy(a * ~np.isnan(values), best, top, gap, (10, 10))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(scored, "_TILE", (1, 2))
-        patch.setattr(scored, "_WORTH_FREEING", 16)
+        patch.setattr(tiles, "_TILE", (1, 2))
+        patch.setattr(tiles, "_WORTH_FREEING", 16)
         options = {"angle": angle, "spacing": gap, "minimize": least, "top": top}
         sites = bg.fit_footprints(mask_of(a, rows), size=size, score=score, **options)
     assert windows(sites) == expected

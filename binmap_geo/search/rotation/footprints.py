@@ -21,11 +21,12 @@ from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.search.fit import Footprint, coverage, place_all
+from binmap_geo.search.ranking import Ranking
 from binmap_geo.search.rotation.direction import ANY_ANGLE, Direction
 from binmap_geo.search.rotation.lattice import Lattice
 from binmap_geo.search.rotation.open_ground import OpenGround, Spot
 from binmap_geo.search.rotation.plane import Patch, Plane, patches_on_plane
-from binmap_geo.search.scored import Ranking, ScoredBlocks
+from binmap_geo.search.scored import ScoredBlocks
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.spacing import Gap, Spacing
 from binmap_geo.search.tracts import Tract

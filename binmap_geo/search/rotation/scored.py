@@ -14,6 +14,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.values.means import best_block, usable
 from binmap_geo.progress import track
 from binmap_geo.search.picking import pick_from
+from binmap_geo.search.ranking import Ranking
 from binmap_geo.search.rotation.footprints import (
     Fitting,
     coarse_angles,
@@ -23,7 +24,7 @@ from binmap_geo.search.rotation.footprints import (
 )
 from binmap_geo.search.rotation.lattice import Lattice
 from binmap_geo.search.rotation.plane import Patch, Plane, patches_on_plane
-from binmap_geo.search.scored import Ranking, ScoredBlocks
+from binmap_geo.search.scored import ScoredBlocks
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract, stored
@@ -107,7 +108,8 @@ class _Lattices:
 
     def _pick(self, place: _Place) -> _Pick:
         site = self._plane.sites(place.corners[None], [place.angle])[0]
-        values = {**site.values, "score": self._ranking.score(place.worth)}
+        terms = self._ranking.terms_under(self._plane.on_grid(place.corners[None]))
+        values = {**site.values, "score": self._ranking.score(place.worth), **terms}
         return _Pick(place.worth, site._replace(values=values), place.corners)
 
     def best(self) -> _Pick | None:

@@ -5,10 +5,10 @@ from binmap_geo.core.grid.bitmap import Bitmap
 from binmap_geo.core.grid.cells import counter_type
 from binmap_geo.search.fit import coverage, place_most
 from binmap_geo.search.picking import pick_from
+from binmap_geo.search.ranking import Ranking
 from binmap_geo.search.rotation.direction import Mode
 from binmap_geo.search.rotation.footprints import Fitting, fit_rotated
 from binmap_geo.search.rotation.scored import pick_scored
-from binmap_geo.search.scored import Ranking
 from binmap_geo.search.shapes.shape import MEASURES, Shape, Site
 from binmap_geo.search.tracts import Tract, stored
 
@@ -20,7 +20,7 @@ class Footprints(Shape):
         """`covered` is filled with the cells that the footprint could cover."""
         super().__init__(fitting.recipe)
         self._fitting, self._ranking, self._covered = fitting, ranking, covered
-        self.fields += ("score",) if ranking else ()
+        self.fields += ("score", *ranking.term_fields) if ranking else ()
 
     def _along_grid(self, tract: Tract, covered: Bitmap | None) -> list[Site]:
         fitting, footprint = self._fitting, self._fitting.footprint
@@ -49,5 +49,9 @@ class Footprints(Shape):
         if self._ranking is None:
             return self._as_many_as_fit(tract, None)
         if fitting.direction.rotates:
-            return pick_scored(tract, fitting, self._ranking)
-        return pick_from(fitting.scored_blocks(tract, self._ranking), fitting.most)
+            sites = pick_scored(tract, fitting, self._ranking)
+        else:
+            sites = pick_from(fitting.scored_blocks(tract, self._ranking), fitting.most)
+        return self._ranking.with_terms(
+            sites, [it.window and self.spans(it.window) for it in sites]
+        )

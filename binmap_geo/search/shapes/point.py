@@ -14,7 +14,8 @@ from binmap_geo.geo.seam import with_other_laps
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.fit import Footprint
 from binmap_geo.search.picking import pick_from
-from binmap_geo.search.scored import Ranking, ScoredBlocks
+from binmap_geo.search.ranking import Ranking
+from binmap_geo.search.scored import ScoredBlocks
 from binmap_geo.search.shapes.shape import Shape, Site
 from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract
@@ -25,7 +26,7 @@ _MOST_PLACES = 5e7
 
 
 class Points(Shape):
-    fields = ("x", "y", "score")
+    fields: tuple[str, ...] = ("x", "y", "score")
 
     def __init__(self, recipe: Recipe, spacing: tuple[Amount, Amount], angle: float, most: int):
         super().__init__(recipe)
@@ -84,4 +85,5 @@ class Points(Shape):
         one_cell = Footprint(1, 1, self.grid.in_cells)
         cells = pick_from(ScoredBlocks(tract, one_cell, ranking, self._most, denied_by), self._most)
         middles = np.array([site.window[:2] for site in cells if site.window]).reshape(-1, 2) + 0.5
-        return self._sites(middles, np.array([site.values["score"] for site in cells]))
+        sites = self._sites(middles, np.array([site.values["score"] for site in cells]))
+        return ranking.with_terms(sites, [it.window and self.spans(it.window) for it in cells])
