@@ -1,0 +1,1 @@
+"""The best-scoring land of a given area, in any shape."""
