@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from binmap_geo.api.perimeter import best_perimeter
     from binmap_geo.api.plot import plot
     from binmap_geo.api.points import place_points
+    from binmap_geo.api.region import best_regions
+    from binmap_geo.api.score import write_score
     from binmap_geo.api.shapes import (
         largest_circles,
         largest_diamonds,
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "Mask": "mask.mask",
     "best_perimeter": "api.perimeter",
+    "best_regions": "api.region",
+    "write_score": "api.score",
     "explain": "api.explain",
     "fit_footprints": "api.fit",
     "largest_circles": "api.shapes",
@@ -59,6 +63,7 @@ __all__ = [
     "OutputError",
     "__version__",
     "best_perimeter",
+    "best_regions",
     "core",
     "explain",
     "fit_footprints",
@@ -74,6 +79,7 @@ __all__ = [
     "raster_info",
     "read_mask",
     "write_mask",
+    "write_score",
     "write_sites",
     "zone_shares",
 ]

@@ -102,11 +102,11 @@ def _plain(value: object, most: float = 100) -> Json:
 class Raster:
     """A raster that is made a strip at a time, in any order. `kind` chooses its style."""
 
-    kind: Literal["mask", "levels", "sides", "coverage", "reasons"]
+    kind: Literal["mask", "levels", "sides", "coverage", "reasons", "score"]
     grid: Grid
     window: Window
     dtype: np.dtype
-    nodata: int
+    nodata: float
     strips: Iterable[tuple[Window, Array]]
     names: Callable[[], dict[int, str]] | None = None  # Of its values, once all strips are made.
 
@@ -159,6 +159,23 @@ class Counts(TypedDict):
     suitable_cells: int
     rules: list[RuleCount]
     zones: NotRequired[list[dict[str, Json]]]
+
+
+class Spread(TypedDict):
+    """A score or one of its terms, on the suitable land that has a score."""
+
+    name: str
+    weight: float
+    min: float | None
+    max: float | None
+    mean: float | None
+
+
+class ScoreCounts(Counts):
+    """What `write_score` returns."""
+
+    terms: list[Spread]
+    score: Spread
 
 
 class Remaining(NamedTuple):

@@ -11,15 +11,12 @@ from binmap_geo import units
 from binmap_geo.answer import Answer, OnCells, Split
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.geo.layer import Layer
-from binmap_geo.mask.criteria_tables import file_of
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.weighted import score_files
 from binmap_geo.options.commands import Diamonds, Fit, Squares
 from binmap_geo.options.declare import Options
 from binmap_geo.options.shared import OnMask, Several, Sized, Zoned
-from binmap_geo.readers.names import RASTER, is_name, parse_name
-from binmap_geo.readers.rasters.datasets import raster_files
-from binmap_geo.readers.rasters.tiles import tile_files
 from binmap_geo.readers.vectors.layers import files_behind
 from binmap_geo.results import MAX_FEATURES, Origin, plain_options
 from binmap_geo.runners.threads import Runner
@@ -50,9 +47,8 @@ def input_files(given: Options) -> list[str]:
         is_word = isinstance(value, str) and value.lower() in option.choices
         if option.kind in ("points", "polygons") and not is_word:
             files += files_behind(value)
-        elif option.kind == "score" and is_name(file := file_of(value)):
-            name = parse_name(file, RASTER)
-            files += raster_files([name.file, *tile_files(name.path)])
+        elif option.kind == "score" and value is not None and isinstance(given, OnMask):
+            files += score_files(value, recipe_of(given.mask))
     return files
 
 

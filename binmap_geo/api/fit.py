@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from binmap_geo import foreign, units
 from binmap_geo.api.common import Question, Sites, map_path
 from binmap_geo.api.public import public
-from binmap_geo.api.scoring import ranking_of
+from binmap_geo.api.scoring import ranking_of, scoring
 from binmap_geo.core.grid.bitmap import Bitmap
 from binmap_geo.core.runtime.pool import thread_count
 from binmap_geo.mask.mask import Mask
@@ -16,12 +16,10 @@ from binmap_geo.options.inputs import (
     LayerLike,
     PathLike,
     Quantity,
-    RasterLike,
     Scheduler,
-    Table,
+    ScoreLike,
 )
 from binmap_geo.results import MAX_FEATURES
-from binmap_geo.runners.cluster import running
 from binmap_geo.search.maps import coverage_map
 from binmap_geo.search.rotation.direction import Direction
 from binmap_geo.search.rotation.footprints import Fitting
@@ -37,7 +35,7 @@ def fit_footprints(
     size: str | Sequence[Quantity],
     top: int | None = None,
     spacing: Quantity | None = None,
-    score: RasterLike | Table | None = None,
+    score: ScoreLike | None = None,
     minimize: bool = False,
     per_zone: LayerLike | None = None,
     per_patch: bool = False,
@@ -76,7 +74,7 @@ def find_placements(given: Fit) -> Sites:
     covered = Bitmap(recipe.window) if path else None
     fitting = Fitting(recipe, sides, direction, spacing, selection.top, threads)
     shape = Footprints(fitting, ranking, covered)
-    with running(recipe, given.threads, given.scheduler) as runner:
+    with scoring(given, recipe) as runner:
         sites = question.answer(runner, shape, shape.pick)
         if path and covered:
             write_raster(coverage_map(runner, covered), path, sites.origin, runner.threads)

@@ -17,9 +17,9 @@ from binmap_geo.api.perimeter import ring_ground
 from binmap_geo.errors import BinmapError, BinmapWarning, OptionError
 from binmap_geo.figures.picture import picture_of
 from binmap_geo.geo.crs import Fallback, parse_crs
-from binmap_geo.mask.field_scores import open_scores
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.weighted import open_scores
 from binmap_geo.options.inputs import LayerLike
 from binmap_geo.options.keywords import naming_keywords
 from binmap_geo.readers.vectors.points import read_points
@@ -34,7 +34,7 @@ def _recorded_cells(recipe: Recipe, origin: Origin) -> OnCells:
     if origin.command == "perimeter":
         return ring_ground(recipe, has_weights="weights" in origin.options)
     ground = OnCells(recipe)
-    if isinstance(score := origin.options.get("score"), str):
+    if score := origin.options.get("score"):
         with suppress(BinmapError):
             ground = ground._replace(scores=open_scores(score, recipe))
     if isinstance(zones := origin.options.get("per_zone"), str):

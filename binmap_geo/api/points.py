@@ -9,19 +9,17 @@ from functools import partial
 from binmap_geo import foreign, units
 from binmap_geo.api.common import Question, Sites
 from binmap_geo.api.public import public
-from binmap_geo.api.scoring import ranking_of
+from binmap_geo.api.scoring import ranking_of, scoring
 from binmap_geo.errors import OptionError
 from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import PlacePoints
 from binmap_geo.options.inputs import (
     LayerLike,
     Quantity,
-    RasterLike,
     Scheduler,
-    Table,
+    ScoreLike,
 )
 from binmap_geo.results import MAX_FEATURES
-from binmap_geo.runners.cluster import running
 from binmap_geo.search.shapes.point import Points
 
 # Without a sign that stands between two, or else all in brackets.
@@ -33,7 +31,7 @@ def place_points(
     mask: Mask,
     *,
     spacing: Quantity | Sequence[Quantity],
-    score: RasterLike | Table | None = None,
+    score: ScoreLike | None = None,
     minimize: bool = False,
     per_zone: LayerLike | None = None,
     per_patch: bool = False,
@@ -73,7 +71,8 @@ def find_points(given: PlacePoints) -> Sites:
     most = MAX_FEATURES + 1 if given.top is None else units.count(given.top, "--top", MAX_FEATURES)
     ranking = ranking_of(given, question)
     shape = Points(question.recipe, spacing, float(angle or 0), most)
-    with running(question.recipe, given.threads, given.scheduler) as runner:
+    shape.fields += tuple(ranking.term_fields if ranking else ())
+    with scoring(given, question.recipe) as runner:
         return question.answer(
             runner, shape, partial(shape.best_first, ranking) if ranking else shape.pack
         )

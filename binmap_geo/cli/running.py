@@ -13,10 +13,20 @@ from binmap_geo.cli import reports, text
 from binmap_geo.cli.reasons import explain_answer
 from binmap_geo.figures.picture import picture_of
 from binmap_geo.mask.build import build_recipe
+from binmap_geo.mask.criteria_file import declared_variables, is_criteria_file
 from binmap_geo.mask.mask import Mask
-from binmap_geo.options.commands import Explain, Info, Nesting, WriteMask, on_the_command_line
+from binmap_geo.mask.variables import assignments
+from binmap_geo.options.commands import (
+    Explain,
+    Info,
+    Nesting,
+    WriteMask,
+    WriteScore,
+    on_the_command_line,
+)
 from binmap_geo.options.criteria import Criteria
 from binmap_geo.options.declare import Options
+from binmap_geo.options.inputs import Chosen
 from binmap_geo.options.shared import OnMask, SiteFiles
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.sources import layer_instead
@@ -27,6 +37,7 @@ Given = TypeVar("Given", bound=Options)
 
 _SHOW: dict[type[Options], Callable[..., list[str]]] = {
     WriteMask: text.mask_answer,
+    WriteScore: text.score_answer,
     Explain: explain_answer,
     Nesting: text.depth_answer,
 }
@@ -63,6 +74,16 @@ def _answer(given: Options) -> Answer[object]:
     return answer
 
 
+def _share_variables(values: dict[str, object]) -> None:
+    """`--set` also changes the variables of a criteria file that is given only as the score."""
+    score, source, said = (values.get(key) for key in ("score", "source", "variables"))
+    if isinstance(said, tuple) and is_criteria_file(score) and score != source:
+        settings, names = assignments(said), declared_variables(str(score))
+        values["score"] = Chosen(score, {k: v for k, v in settings.items() if k in names})
+        names -= declared_variables(str(source)) if is_criteria_file(source) else set()
+        values["variables"] = {k: v for k, v in settings.items() if k not in names}
+
+
 def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[str]:
     """`values` holds the options that were given, by keyword."""
     if options is Info:
@@ -70,6 +91,7 @@ def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[s
     for option in Criteria.declared():
         if option.repeats and option.keyword in values:
             values[option.keyword] = list(values[option.keyword])
+    _share_variables(values)
     if issubclass(options, OnMask):
         values["mask"] = Mask(build_recipe(_part(Criteria, values)))
     given, files = _part(options, values), _part(SiteFiles, values)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from binmap_geo.answer import Answer
+from binmap_geo.answer import Answer, OnCells
 from binmap_geo.api.depth import Depth
-from binmap_geo.fields import FIELDS, OutputField, field_named
-from binmap_geo.results import Counts, Json, PointsReport, Report, records
+from binmap_geo.fields import OutputField, field_named, printed_among
+from binmap_geo.results import Counts, Json, PointsReport, Report, ScoreCounts, records
 from binmap_geo.units import show_area
 
 if TYPE_CHECKING:
@@ -73,6 +73,24 @@ def mask_answer(answer: Answer[Counts], as_json: bool) -> list[str]:
     return zone_rows(zones or [])
 
 
+def score_answer(answer: Answer[ScoreCounts], as_json: bool) -> list[str]:
+    terms, score = answer.value["terms"], answer.value["score"]
+    if as_json:
+        return json_lines(_counted(answer.report) | {"terms": terms, "score": score})
+    rows = [
+        [
+            it["name"],
+            f"{it['weight'] / score['weight']:.0%}",
+            *(
+                "" if value is None else f"{value:.4g}"
+                for value in (it["min"], it["max"], it["mean"])
+            ),
+        ]
+        for it in (*terms, score)
+    ]
+    return ["", *table([["term", "weight", "least", "most", "mean"], *rows], left=(0,))]
+
+
 def zone_rows(zones: list[dict[str, Json]]) -> list[str]:
     if not zones:
         return []
@@ -123,8 +141,8 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
     first = records(found.head(_SHOWN))
     printed = {
         name: field
-        for name, field in FIELDS.items()
-        if field.heading and name in titles and any(site[name] is not None for site in first)
+        for name, field in printed_among(titles).items()
+        if any(site[name] is not None for site in first)
     }
     rows = [[field.heading for field in printed.values()]]
     rows += [[shown(site[name], field) for name, field in printed.items()] for site in first]
@@ -135,4 +153,6 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
         boxes = (" ".join(f"{edge:.10g}" for edge in s.bounds) for s in found.geometry[:_SHOWN])
         rows = [[*row, box] for row, box in zip(rows, ["bounds", *boxes], strict=True)]
     more = [f"… {len(found):,} in all."] if len(found) > _SHOWN else []
-    return [*lines, *table(rows), *more]
+    scores = answer.ground.scores if isinstance(answer.ground, OnCells) else None
+    terms = [f"term {k}: {it.name}" for k, it in enumerate(scores.terms if scores else (), 1)]
+    return [*lines, *table(rows), *more, *[""] * bool(terms), *terms]

@@ -20,6 +20,14 @@ _STUDY = (
     f"{_LAND} --fill-holes 500m2 --and float32.tif|slope <80 --and degrees.tif valid "
     "--avoid uint8.tif|where=1@20m --avoid roads.gpkg@10m --near roads.gpkg@2km --min-patch 500m2"
 )
+_WISHES = """
+raster = "uint8.tif"
+score = [
+    { file = "float32.tif|aspect", scale = [[0, 0], [360, 1]] },
+    { file = "uint8.tif", scale = { 2 = 1 } },
+    { file = "uint8.tif|where=1|distance" },
+]
+"""
 # The slowest come first, and neighbours share little, so that cores seldom compile the same thing.
 _COMMANDS = [
     f"rectangle {_LAND} --angle any --top 2 --spacing 20m --min-area 100m2 --aspect 1..3 -o a.gpkg",
@@ -29,7 +37,9 @@ _COMMANDS = [
     "empty points.csv --aspect 1..2 --top 2",
     f"depth {_LAND} -o c.tif --components c.gpkg",
     f"fit {_LAND} --size 60x30m --score degrees.tif --minimize --top 2 --spacing 20m",
+    "region wishes.toml --area 2500m2 --top 2 --spacing 20m",
     f"diamond {_LAND} --top 2",
+    "score wishes.toml -o g.tif",
     f"fit {_LAND} --size 60x30m --angle any --per-zone parcels.gpkg --spacing 10m --map d.tif",
     "perimeter degrees.tif --baseline 2 --min-side 50m --max-side 200m",
     f"square {_STUDY} --within parcels.gpkg --setback 10m --res 5m --top 2",
@@ -42,6 +52,8 @@ _COMMANDS = [
     f"explain {_STUDY} --per-zone parcels.gpkg --map f.tif",
     f"explain {_LAND}",  # Few rules take narrower keys than many.
     f"fit {_LAND} --size 60x30m --score float32.tif|slope",
+    f"region {_LAND} --area 2500m2 --score float32.tif",
+    "points degrees.tif --spacing 90m --score roads.gpkg|distance",
     "square degrees.tif",
     *(f"info {name}.tif" for name in _TYPES),
     *(
@@ -71,6 +83,7 @@ def _make_landscape(folder: Path) -> None:
     parcels = [shapely.Point(metres @ (col, 30)).buffer(170, 3) for col in (20, 55)]
     for name, shapes in (("roads", [road]), ("parcels", parcels)):
         geopandas.GeoSeries(shapes, crs=32632).to_crs(4326).to_file(folder / f"{name}.gpkg")
+    (folder / "wishes.toml").write_text(_WISHES)
     points = np.random.default_rng(0).uniform((9, 45.14), (9.01, 45.15), (40, 2))
     np.savetxt(folder / "points.csv", points, delimiter=",", header="lon,lat", comments="")
 

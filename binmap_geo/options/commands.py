@@ -17,6 +17,7 @@ from binmap_geo.options.inputs import (
     PathLike,
     Quantity,
     RasterLike,
+    ScoreLike,
     ValueRule,
 )
 from binmap_geo.options.shared import (
@@ -149,6 +150,61 @@ class Fit(Zoned, Scored, Several, Distributed):
     angle: Quantity | None = shared.ANGLE.field()
     map: PathLike | None = shared.map_of("all the ground that the footprint could cover").field()
     overwrite: bool = shared.OVERWRITE.field()
+
+
+_OWN_SCORE = replace(
+    shared.SCORE,
+    label="Score",
+    help="A raster on any grid, or a criteria file with [[score]] terms. Default: the terms of the "
+    "mask's own criteria file.",
+)
+
+
+@dataclass(frozen=True)
+class WriteScore(Distributed):
+    command = Command(
+        "score",
+        "score.find_score",
+        "Suitability score",
+        "Map the score of suitable land, and show the range and mean of each of its terms.",
+    )
+    path: PathLike | None = output(
+        "raster_out",
+        "Scores",
+        "Write the scores as a GeoTIFF, with nodata on other land.",
+        "FILE.tif",
+        short="-o",
+        name="output",
+    ).field(positional=True)
+    score: ScoreLike | None = _OWN_SCORE.field()
+    overwrite: bool = shared.OVERWRITE.field()
+
+
+@dataclass(frozen=True)
+class BestRegions(Zoned, Scored, Several, Distributed):
+    command = Command(
+        "region",
+        "region.find_regions",
+        "Best region of an area",
+        "Find the best-scoring piece of land of a given area, in any shape.",
+        "regions",
+    )
+    score: ScoreLike | None = _OWN_SCORE.field()
+    area: Quantity = Option(
+        "text", "Area, such as 25ha", "The area of each region, such as 25ha.", "AREA"
+    ).field(MISSING)
+    min_side: Quantity | None = Option(
+        "distance",
+        "Least width",
+        "A region is nowhere narrower. Default: a quarter of the side of a square of its area.",
+        "DIST",
+    ).field()
+    max_side: Quantity | None = Option(
+        "distance",
+        "Greatest length",
+        "The longest side of the window round a region. Default: twice that of such a square.",
+        "DIST",
+    ).field()
 
 
 @dataclass(frozen=True)
@@ -318,11 +374,13 @@ COMMANDS = (
     Info,
     WriteMask,
     Explain,
+    WriteScore,
     Squares,
     Diamonds,
     Rectangles,
     Circles,
     Fit,
+    BestRegions,
     PlacePoints,
     Empty,
     Perimeter,
@@ -335,7 +393,7 @@ def on_the_command_line(options: type[Options]) -> list[Option]:
     listed = [*(Criteria.declared() if issubclass(options, OnMask) else ()), *options.declared()]
     if options is not Info:
         names = {option.name for option in listed}
-        files = SiteFiles.declared()
+        files = [it for it in SiteFiles.declared() if it.name != "layer" or options.command.layer]
         listed += [option for option in files if option.name not in names]
     listed.sort(key=lambda option: not option.is_argument)
     return [option for option in listed if option.kind != "python"]

@@ -37,7 +37,12 @@ def _parameters(option: Option) -> Iterator[Parameter]:
         yield parameter | file | {"required": False}
     elif not option.repeats:
         yield parameter
-    if option.keyword == "path":  # The mask's -o takes vector formats too.
+    if option.kind == "score":
+        label, text = "Or a criteria file with score terms", "In place of the raster to score by."
+        yield parameter | {"name": "SCORE_TERMS", "kind": "criteria", "label": label, "help": text}
+    if (
+        option.keyword == "path" and option.metavar == "FILE"
+    ):  # The mask's -o takes vector formats too.
         label = "Suitable land as polygons, or the zones' shares"
         yield parameter | {
             "name": "POLYGONS",

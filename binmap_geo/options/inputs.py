@@ -26,6 +26,7 @@ RasterLike: TypeAlias = Union[
 LayerLike: TypeAlias = Union[
     PathLike, "foreign.GeoDataFrame", "foreign.GeoSeries", "foreign.Geometry"
 ]
+ScoreLike: TypeAlias = Union[RasterLike, Table, Sequence[Table]]  # Or a criteria file.
 RasterRule: TypeAlias = tuple[RasterLike, ValueRule]
 LayerDistance: TypeAlias = Union[LayerLike, tuple[LayerLike, Quantity]]
 Scheduler: TypeAlias = Union[str, "foreign.Client"]

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from binmap_geo.options.declare import Option, Options
-from binmap_geo.options.inputs import LayerLike, PathLike, Quantity, RasterLike, Scheduler, Table
+from binmap_geo.options.inputs import LayerLike, PathLike, Quantity, Scheduler, ScoreLike
 
 if TYPE_CHECKING:
     from binmap_geo.mask.mask import Mask
@@ -36,6 +36,13 @@ PER_ZONE = Option(
     "An answer for each of these zones",
     "An answer for each of these polygons, with its attributes.",
     "FILE",
+)
+SCORE = Option(
+    "score",
+    "Score to rank by",
+    "Take the sites with the greatest mean of this first: a raster on any grid, or the [[score]] "
+    "terms of a criteria file.",
+    "RASTER|FILE.toml",
 )
 SITES = output(
     "vector_out", "Sites", "Write the sites: .gpkg, .geojson, .shp or .fgb.", "FILE", short="-o"
@@ -113,12 +120,7 @@ class Zoned(Options):
 
 @dataclass(frozen=True)
 class Scored(Options):
-    score: RasterLike | Table | None = Option(
-        "score",
-        "Score to rank by",
-        "Take the sites with the greatest mean of this raster first. It may be on any grid.",
-        "RASTER",
-    ).field()
+    score: ScoreLike | None = SCORE.field()
     minimize: bool = Option(
         "flag", "A lower score is better", "Take the least score first."
     ).field()

@@ -14,7 +14,7 @@ from .options import Option
 
 def is_spelled_out(value: Any) -> bool:
     """Scripts may name a file as the command does, with suffixes that QGIS does not know."""
-    ours = r"\|(where=|legend=|nodata=|band=|slope\b|footprint\b)"
+    ours = r"\|(where=|legend=|nodata=|band=|slope\b|aspect\b|distance\b|footprint\b)"
     return isinstance(value, str) and bool(re.search(ours, value))
 
 
@@ -143,6 +143,8 @@ class Command:
             return self._crs_set_in_qgis() if name == "SRC_CRS" else []
         if name in ("INPUT", "CRITERIA") or kind.startswith("partner") or not self._given(name):
             return []
+        if kind == "criteria":
+            return [f"{option.flag}={self._get('File', name)}"]
         if kind == "extent":
             return self._bounds()
         if kind in ("band", "count"):  # A band that is not set comes as -1.

@@ -4,11 +4,12 @@ import shutil
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning
+from rasterio.io import DatasetWriter
 
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array, kernel, wide
@@ -56,15 +57,75 @@ def _add_counts(values: Array, counts: Array) -> None:
                     counts[min(wide(stretch[j]), counts.size - 1)] += 1
 
 
-def _statistics(counts: Array, cells: int) -> dict[str, float]:
-    (held,) = np.nonzero(counts)
-    if not len(held):
-        return {}
-    mean = np.average(held, weights=counts[held])
-    spread = np.average((held - mean) ** 2, weights=counts[held]) ** 0.5
-    values = map(float, (held[0], held[-1], mean, spread, 100 * counts.sum() / cells))
-    names = "MINIMUM", "MAXIMUM", "MEAN", "STDDEV", "VALID_PERCENT"
-    return {f"STATISTICS_{name}": value for name, value in zip(names, values, strict=True)}
+@kernel
+def _add_moments(values: Array, moments: Array) -> None:
+    """Add (m, n) `values` that are not NaN to the (6, n) `moments` of each column.
+
+    Those are the least, the greatest, the count, and the sum and the sum of squares of each
+    value's difference from the last row.
+    """
+    lows, highs, counts = moments[0], moments[1], moments[2]
+    sums, squares, origins = moments[3], moments[4], moments[5]
+    for i in range(len(values)):
+        row = values[i]
+        for j in range(row.size):
+            lows[j], highs[j] = np.fmin(lows[j], row[j]), np.fmax(highs[j], row[j])
+        for j in range(row.size):
+            difference, is_known = row[j] - origins[j], row[j] == row[j]
+            difference = difference if is_known else 0.0
+            counts[j] += is_known
+            sums[j] += difference
+            squares[j] += difference * difference
+
+
+class _Statistics(NamedTuple):
+    minimum: float
+    maximum: float
+    mean: float
+    stddev: float
+    cells: float
+
+
+class _Wholes:
+    """Counts of whole numbers."""
+
+    def __init__(self, raster: Raster) -> None:
+        # No level or side exceeds the shorter side by more than the frame. Nodata may.
+        self._nodata = int(raster.nodata)
+        most = self._nodata if raster.names else min(raster.window[2:]) + 3
+        self._counts = np.zeros(most + 1, np.int64)
+
+    def add(self, values: Array) -> None:
+        _add_counts(values, self._counts)
+
+    def statistics(self) -> _Statistics | None:
+        counts = self._counts
+        counts[min(self._nodata, counts.size - 1)] = 0
+        if not len(held := np.flatnonzero(counts)):
+            return None
+        mean = np.average(held, weights=counts[held])
+        spread = np.average((held - mean) ** 2, weights=counts[held]) ** 0.5
+        return _Statistics(*map(float, (held[0], held[-1], mean, spread, counts.sum())))
+
+
+class _Reals:
+    def __init__(self, raster: Raster) -> None:
+        self._moments = np.zeros((6, raster.window.cols))
+        self._moments[:2] = np.nan
+
+    def add(self, values: Array) -> None:
+        if not self._moments[2].any():  # Counted from one of their own, squares do not cancel.
+            self._moments[5] = np.nan_to_num(np.fmin.reduce(values, axis=None))
+        _add_moments(values, self._moments)
+
+    def statistics(self) -> _Statistics | None:
+        lows, highs, _, _, _, origins = self._moments
+        count, total, squares = self._moments[2:5].sum(axis=1).tolist()
+        if not count:
+            return None
+        spread = max(squares / count - (total / count) ** 2, 0) ** 0.5
+        ends = float(np.nanmin(lows)), float(np.nanmax(highs))
+        return _Statistics(*ends, float(origins[0]) + total / count, spread, count)
 
 
 def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
@@ -74,7 +135,9 @@ def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
     for strip, values in raster.strips:
         strip = strip.moved(-raster.window.row, -raster.window.col)
         for tiles in (tiles.clipped(whole) for tiles in strip.tiles(_TILE, whole.cols)):
-            part = tiles.clipped(strip)
+            if (part := tiles.clipped(strip)) == tiles and values.dtype == raster.dtype:
+                yield tiles, values[part.slices(strip)[0]]
+                continue
             rows, filled = waiting.pop(tiles, None) or (np.empty(tiles[2:], raster.dtype), 0)
             rows[part.slices(tiles)] = values[part.slices(strip)]
             if filled + part.rows == tiles.rows:
@@ -83,21 +146,22 @@ def _tile_rows(raster: Raster) -> Iterator[tuple[Window, Array]]:
                 waiting[tiles] = rows, filled + part.rows
 
 
-def _fill(file: Any, raster: Raster, origin: Origin) -> int:
-    """Write everything, and return the greatest value."""
-    # No level or side exceeds the shorter side by more than the frame. Nodata may.
-    most = raster.nodata if raster.names else min(file.height, file.width) + 3
-    counts = np.zeros(most + 1, np.int64)
+def _fill(file: DatasetWriter, raster: Raster, origin: Origin) -> tuple[float, float]:
+    """Write everything, and return the least and the greatest value."""
+    values_seen = _Reals(raster) if raster.dtype.kind == "f" else _Wholes(raster)
     if raster.kind in ("mask", "coverage"):  # For programs that do not read QGIS's styles.
         legend = raster_legend(raster.kind, 1)
         file.write_colormap(1, {value: tuple(bytes.fromhex(c[1:])) for value, c, _ in legend})
     for tiles, values in _tile_rows(raster):
-        _add_counts(values, counts)
+        values_seen.add(values)
         file.write(values[None], window=((tiles.row, tiles.bottom), (0, tiles.cols)))
     file.update_tags(BINMAP=origin.to_json())
-    counts[min(raster.nodata, counts.size - 1)] = 0
-    file.update_tags(1, **_statistics(counts, file.height * file.width))
-    return int(np.flatnonzero(counts).max(initial=0))
+    if not (found := values_seen.statistics()):
+        return 0, 0
+    tags = found._asdict()
+    tags["valid_percent"] = 100 * tags.pop("cells") / (file.height * file.width)
+    file.update_tags(1, **{f"STATISTICS_{name.upper()}": value for name, value in tags.items()})
+    return found.minimum, found.maximum
 
 
 def check_whole(made: Path, path: Path, **level: int) -> None:
@@ -150,11 +214,11 @@ def write_raster(raster: Raster, path: Path, origin: Origin, threads: int) -> No
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         made = folder / "made.tif"
         with rasterio.open(made, "w", **profile) as file:
-            largest = _fill(file, raster, origin)
+            ends = _fill(file, raster, origin)
         check_whole(made, path)
         if (side := max(grid.rows, grid.cols)) > _OVERVIEWS_FROM:
             _add_overviews(made, path, side)
         names = raster.names() if raster.names else {}
         write_class_names([names], 1, made.with_name(f"{made.name}.aux.xml"))
-        stage_sidecar(raster_style(raster.kind, largest, origin, names), made, path)
+        stage_sidecar(raster_style(raster.kind, ends, origin, names), made, path)
         publish(made, path, [path.suffix + old for old in SIDE_FILES])

@@ -1,7 +1,7 @@
 """QGIS styles, filled in from the templates in `qml`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from string import Template
@@ -19,6 +19,7 @@ _PATCHES = ["#009e73", "#e69f00", "#cc79a7", "#000000"]
 _SHARES = [0, 0.05, 0.15, 0.3, 0.6, 1]
 _GREENS = ["#e6f5f0", "#b3e2d5", "#66c5ab", "#009e73", "#005a41"]
 _REASONS = ["f0c566", "e0afca", "c2c2c2", "e69e66", "f6ef8e", "b8abd9", "66aad1"]
+_SCORES = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"]  # Viridis, as in figures.
 _HOLES = ["#56b4e9", "#0072b2", "#f0e442", "#999999"]
 
 
@@ -125,12 +126,27 @@ def _reason_legend(names: Mapping[int, str]) -> list[tuple[int, str, str]]:
     return legend
 
 
-def raster_style(kind: str, largest: int, origin: Origin, names: Mapping[int, str]) -> str:
-    template, tag = ("ramp.qml", "item") if kind == "sides" else ("palette.qml", "paletteEntry")
+def _score_legend(least: float, most: float) -> list[tuple[float, str, str]]:
+    values = [least + (most - least) * k / (len(_SCORES) - 1) for k in range(len(_SCORES))]
+    stops = dict(zip(values, _SCORES, strict=True))  # One, if all scores are the same.
+    return [(value, colour, f"{value:.4g}") for value, colour in stops.items()]
+
+
+def raster_style(
+    kind: str, ends: tuple[float, float], origin: Origin, names: Mapping[int, str]
+) -> str:
+    """`ends` are the least and the greatest value."""
+    is_ramp = kind in ("sides", "score")
+    template, tag = ("ramp.qml", "item") if is_ramp else ("palette.qml", "paletteEntry")
     entry = f'<{tag} value="$value" color="$colour" alpha="255" label="$label"/>'
-    legend = _reason_legend(names) if names else raster_legend(kind, largest)
+    legend: Sequence[tuple[float, str, str]]
+    if kind == "score":
+        legend = _score_legend(*ends)
+    else:
+        legend = _reason_legend(names) if names else raster_legend(kind, int(ends[1]))
     entries = _joined(_filled(entry, value=v, colour=c, label=label) for v, c, label in legend)
-    return _filled(template, origin=origin.to_json(), entries=entries, largest=legend[-1][0])
+    least, largest = legend[0][0], legend[-1][0]
+    return _filled(template, origin=origin.to_json(), entries=entries, least=least, largest=largest)
 
 
 def stage_sidecar(style: str, made: Path, path: Path) -> None:

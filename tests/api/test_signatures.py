@@ -26,6 +26,8 @@ DECLARED = {
     "largest_rectangles": commands.Rectangles,
     "largest_circles": commands.Circles,
     "fit_footprints": commands.Fit,
+    "best_regions": commands.BestRegions,
+    "write_score": commands.WriteScore,
     "place_points": commands.PlacePoints,
     "largest_empty_rectangles": commands.Empty,
     "best_perimeter": commands.Perimeter,

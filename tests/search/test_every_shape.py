@@ -23,6 +23,7 @@ SEARCHES = [
         for angle in (None, 90, 35, "any")
         for score in (None, SCORE)
     ),
+    (bg.best_regions, {"area": 900, "min_side": 20, "score": SCORE}),
     *((bg.place_points, {"score": score}) for score in (None, SCORE)),
     (bg.place_points, {"spacing": (60, SPACING), "angle": 35}),
 ]

@@ -4,9 +4,9 @@
   </customproperties>
   <pipe>
     <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
-        classificationMin="0" classificationMax="$largest">
+        classificationMin="$least" classificationMax="$largest">
       <rastershader>
-        <colorrampshader colorRampType="INTERPOLATED" minimumValue="0" maximumValue="$largest"
+        <colorrampshader colorRampType="INTERPOLATED" minimumValue="$least" maximumValue="$largest"
             labelPrecision="0">
           $entries
           <rampLegendSettings useContinuousLegend="0"/>
