@@ -41,9 +41,15 @@ def write(name: str | Path, cells: np.ndarray, **profile: Any) -> Path:
 
 
 def compare(
-    job: str, words: list[Any], baseline: str, other: list[Any], most: float = 0, memory: float = 0
+    job: str,
+    words: list[Any],
+    baseline: str,
+    other: list[Any],
+    most: float = 0,
+    memory: float = 0,
+    rounds: int = 3,
 ) -> None:
-    ours, theirs = in_turn([*BINMAP, *words], other, rounds=3)
+    ours, theirs = in_turn([*BINMAP, *words], other, rounds=rounds)
     ratio = against(ours.seconds / theirs.seconds, "×", most=most)
     peak = against(ours.megabytes, " MB", most=memory)
     row(job, duration(ours.seconds), f"{baseline}, {duration(theirs.seconds)}", ratio, peak)

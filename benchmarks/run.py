@@ -10,6 +10,7 @@ import dense
 import mosaic
 import peers
 import study
+import wishes
 from measure import BINMAP, WORK, duration, once
 
 
@@ -30,6 +31,8 @@ GROUPS = {
     "study": study.main,
     "explain": study.explaining,
     "best": best.main,
+    "wishes": wishes.main,
+    "regions": wishes.regions,
     "country": country.main,
     "millions": country.millions,
     "moonshot": country.moonshot,
