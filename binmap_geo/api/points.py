@@ -21,6 +21,7 @@ from binmap_geo.options.inputs import (
 )
 from binmap_geo.results import MAX_FEATURES
 from binmap_geo.search.shapes.point import Points
+from binmap_geo.search.sites import Search
 
 # Without a sign that stands between two, or else all in brackets.
 _ONE_DISTANCE = re.compile(r"[^x×*(]*(px)?|\(.*\)", re.I)
@@ -73,6 +74,8 @@ def find_points(given: PlacePoints) -> Sites:
     shape = Points(question.recipe, spacing, float(angle or 0), most)
     shape.fields += tuple(ranking.term_fields if ranking else ())
     with scoring(given, question.recipe) as runner:
-        return question.answer(
-            runner, shape, partial(shape.best_first, ranking) if ranking else shape.pack
-        )
+        pick = partial(shape.best_first, ranking) if ranking else shape.pack
+        sites = question.answer(runner, shape, Search(pick))
+    if question.split:
+        shape.warn_if_crowded(sites.value[["x", "y"]].dropna().to_numpy(), question.split)
+    return sites

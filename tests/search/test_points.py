@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pyproj
 import pytest
@@ -8,6 +10,7 @@ from helpers import (
     LANDUSE,
     cell_polygons,
     grids,
+    layer,
     mask_of,
     may_warn,
     refused,
@@ -19,6 +22,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binmap_geo as bg
+from binmap_geo.core.points.crowd import best_of_both, spaced
+from binmap_geo.core.points.ellipse import Ellipse
 
 spacings = st.sampled_from([(6, 6, 0), (25, 25, 0), (40, 12, 0), (40, 12, 30), (18, 50, 100)])
 
@@ -131,3 +136,82 @@ def test_turbines_near_aachens_roads(real, spacing, least):
     )
     assert len(sites) >= least
     assert least_gap(sites, spacing) > 1 - 1e-6
+
+
+def staggered_rows(land, long, short, angle):
+    """The most points that rows hold, at some angles and offsets."""
+    i, j = np.mgrid[-70:70, -70:70].reshape(2, -1)
+    rng, most = np.random.default_rng(0), 0
+    for turn in np.radians([0, 0, 0, 0, 30, 30, 30, 30, *rng.uniform(0, 60, 30)]):
+        unit = (i + j / 2 + rng.random() + 1j * (j + rng.random()) * 3**0.5 / 2) * np.exp(1j * turn)
+        points = (unit.real * long + 1j * unit.imag * short) * np.exp(1j * np.radians(angle))
+        x, y = points.real + land.centroid.x, points.imag + land.centroid.y
+        most = max(most, shapely.contains_xy(land, x, y).sum())
+    return most
+
+
+@pytest.mark.parametrize("spacing", [(45, 45, 0), (90, 30, 0), (90, 30, 35)])
+def test_no_patch_has_fewer_than_staggered_rows(spacing):
+    rows, cols = np.indices((130, 420))
+    patches = [
+        np.hypot(rows - 60, cols - 60) < 55,
+        (rows < 100) & (cols > 170) & (cols < 260),
+        (abs(rows - (cols - 300) * 1.2) < 22) & (cols > 310),
+    ]
+    sites = bg.place_points(mask_of(np.any(patches, axis=0)), **options(*spacing))
+    assert least_gap(sites, spacing) > 1 - 1e-6
+    for patch in patches:
+        land = shapely.coverage_union_all(cell_polygons(utm(), patch.shape)[patch])
+        assert sites.within(land).sum() >= staggered_rows(land, *spacing) > 50
+
+
+def test_open_land_reaches_the_hexagonal_density():
+    assert len(bg.place_points(mask_of(np.ones((1000, 1000))), spacing=100)) >= 116 * 100
+    disc = np.hypot(*(np.indices((500, 500)) - 249.5)) < 250
+    assert len(bg.place_points(mask_of(disc), spacing=50)) > 0.99 * disc.sum() / 25 / (3**0.5 / 2)
+
+
+def test_a_small_square_nears_the_known_packings():
+    known = {417: 10, 362: 13, 283: 20, 247: 25, 233: 27, 222: 30}
+    found = {gap: bg.place_points(mask_of(np.ones((100, 100))), spacing=gap) for gap in known}
+    assert all(least_gap(sites, (gap, gap, 0)) > 1 - 1e-9 for gap, sites in found.items())
+    assert sum(map(len, found.values())) >= 120
+
+
+@pytest.mark.parametrize(("spacing", "least"), [((1000, 1000, 0), 330), ((1000, 300, 0), 1000)])
+def test_roadsides_round_aachen(real, spacing, least):
+    mask = bg.read_mask(real / "real/near_roads_aachen_glaes.tif")
+    sites = bg.place_points(mask, **options(*spacing))
+    assert len(sites) >= least
+    assert least_gap(sites, spacing) > 1 - 1e-9
+
+
+def test_effort_follows_the_land_and_not_the_raster():
+    cells = np.zeros((6000, 6000), "u1")
+    cells[:10, :10] = cells[-10:, -10:] = 1
+    sites = bg.place_points(mask_of(cells), spacing=7)
+    assert len(sites) > 480
+    assert least_gap(sites, (7, 7, 0)) > 1 - 1e-9
+
+
+@given(seeds)
+def test_the_best_of_two_sets_is_the_most_that_can_be_kept(seed):
+    ellipse, rng = (
+        Ellipse(1.0, 0.0, 1.0, np.arange(5.0), np.ones(5), 0.0),
+        np.random.default_rng(seed),
+    )
+    first, second = (spaced(rng.uniform(0, 3, (8, 2)), ellipse) for _ in range(2))
+    clashes = np.linalg.norm(first[:, None] - second, axis=2) < 1
+    choices = itertools.product([False, True], repeat=len(first))
+    most = max(sum(kept) + (~clashes[np.array(kept)].any(axis=0)).sum() for kept in choices)
+    assert len(best_of_both(first, second, ellipse)) == most
+
+
+def test_points_of_neighbouring_zones_get_a_warning():
+    def zones(gap):
+        return layer(*(shapely.box(*utm() @ (x, 0), *utm() @ (x + 10, 10)) for x in (0, 10 + gap)))
+
+    mask = mask_of(np.ones((10, 30)))
+    with pytest.warns(bg.BinmapWarning, match="cannot be added up"):
+        bg.place_points(mask, spacing=40, per_zone=zones(0))
+    assert len(bg.place_points(mask, spacing=40, per_zone=zones(4))) >= 18

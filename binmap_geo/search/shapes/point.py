@@ -7,9 +7,12 @@ import shapely
 
 from binmap_geo.core.grid.bitmap import Bitmap
 from binmap_geo.core.grid.cells import Window
+from binmap_geo.core.lines.segments import window_around
+from binmap_geo.core.points.crowd import spaced
+from binmap_geo.core.points.ellipse import Ellipse, ellipse_spans
+from binmap_geo.core.points.packing import Packing, TooManyPoints
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.core.shapes.packing import Ellipse, ellipse_spans, pack
-from binmap_geo.errors import DataError
+from binmap_geo.errors import DataError, warn
 from binmap_geo.geo.seam import with_other_laps
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.fit import Footprint
@@ -21,8 +24,7 @@ from binmap_geo.search.spacing import Spacing
 from binmap_geo.search.tracts import Tract
 from binmap_geo.units import Amount
 
-_FINEST, _COARSEST = 24, 1  # Places of the lattice along the radius of the spacing.
-_MOST_PLACES = 5e7
+_HAIR = 1.001
 
 
 class Points(Shape):
@@ -55,22 +57,31 @@ class Points(Shape):
 
     def pack(self, tract: Tract) -> list[Site]:
         window = tract.window
-        ellipse, bits = self._ellipse(window), Bitmap(window, tract.strips()).packed
-        # How far the ellipse reaches along the columns and along the rows, in cells.
-        down = 1 / math.sqrt(ellipse.yy) / np.diff(ellipse.ys).mean()
-        across = 1 / math.sqrt(ellipse.xx) / ellipse.widths.max()
-        slant = (1 - ellipse.xy**2 / (4 * ellipse.xx * ellipse.yy)) ** 0.25
-        places = min(
-            _FINEST * slant, math.sqrt(_MOST_PLACES * down * across / window.rows / window.cols)
-        )
-        if places < _COARSEST:
+        packing = Packing(Bitmap(window, tract.strips()), self._ellipse(window))
+        try:
+            points = packing.points(self._most, tract.share)
+        except TooManyPoints:
             raise DataError(
                 f"{self._amount.said} is too small for so large an area. Check its unit, or "
                 "search less with --bounds or --per-zone."
-            )
-        pitch = down / math.floor(places), across / math.floor(places)
-        points = pack(bits, window.cols, ellipse, pitch, self._most)
+            ) from None
         return self._sites(np.add(points, (window.row, window.col)), np.full(len(points), np.nan))
+
+    def warn_if_crowded(self, xy: Array, split: str) -> None:
+        """Of the points of all zones or patches together."""
+        points = np.column_stack(self.grid.to_cells(*xy.T)[::-1])
+        if len(points):
+            window = window_around(points[:, ::-1]).grown(1, 1).clipped(self.grid.whole)
+            ellipse = self._ellipse(window)
+            # A wider window has a more cautious ellipse than each had, so a hair is let pass.
+            ellipse = ellipse._replace(ys=ellipse.ys * _HAIR, widths=ellipse.widths * _HAIR)
+            if extra := len(points) - len(spaced(points - window[:2], ellipse)):
+                warn(
+                    f"{extra:,} point(s) stand nearer than {self._amount.said} to one in "
+                    "another of "
+                    f"the {split}, so the counts cannot be added up. For counts that can, place "
+                    "all points at once, and then count them in each."
+                )
 
     def best_first(self, ranking: Ranking, tract: Tract) -> list[Site]:
         """Each stands in the middle of the best cell that is left."""

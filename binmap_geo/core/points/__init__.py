@@ -1,0 +1,1 @@
+"""Placing as many points as fit at a spacing."""
