@@ -125,7 +125,10 @@ def may_warn(pattern):
     return pytest.mark.filterwarnings(f"ignore:.*({pattern}):binmap_geo.errors.BinmapWarning")
 
 
-FEW_SITES = "Nothing fits|No cell is suitable|sites asked for|fewer than|--spacing changes nothing"
+FEW_SITES = (
+    "Nothing fits|No cell is suitable|sites asked for|fewer than|--spacing changes nothing"
+    "|round up to whole cells"
+)
 
 
 def answer(*arguments, may_warn=None):

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from binmap_geo import foreign, units
 from binmap_geo.api.common import Question, Sites, map_path
@@ -10,6 +13,7 @@ from binmap_geo.api.public import public
 from binmap_geo.api.scoring import ranking_of, scoring
 from binmap_geo.core.grid.bitmap import Bitmap
 from binmap_geo.core.runtime.pool import thread_count
+from binmap_geo.errors import warn
 from binmap_geo.mask.mask import Mask
 from binmap_geo.options.commands import Fit
 from binmap_geo.options.inputs import (
@@ -20,12 +24,16 @@ from binmap_geo.options.inputs import (
     ScoreLike,
 )
 from binmap_geo.results import MAX_FEATURES
+from binmap_geo.search.fit import rounding_loss
 from binmap_geo.search.maps import coverage_map
 from binmap_geo.search.rotation.direction import Direction
 from binmap_geo.search.rotation.footprints import Fitting
 from binmap_geo.search.shapes.footprint import Footprints
+from binmap_geo.search.sites import Search
 from binmap_geo.search.spacing import Spacing
 from binmap_geo.writers.geotiff import write_raster
+
+_WORTH_SAYING = 0.1  # Of the count.
 
 
 @public(Fit)
@@ -72,10 +80,32 @@ def find_placements(given: Fit) -> Sites:
     spacing, threads = Spacing.of(recipe, selection.spacing), thread_count(given.threads)
     path = map_path(given)
     covered = Bitmap(recipe.window) if path else None
-    fitting = Fitting(recipe, sides, direction, spacing, selection.top, threads)
+    fitting = Fitting(recipe.without_inputs(), sides, direction, spacing, selection.top, threads)
     shape = Footprints(fitting, ranking, covered)
     with scoring(given, recipe) as runner:
-        sites = question.answer(runner, shape, shape.pick)
+        sites = question.answer(runner, shape, Search(shape.pick, is_portable=covered is None))
         if path and covered:
             write_raster(coverage_map(runner, covered), path, sites.origin, runner.threads)
+    count = int(sites.value.geometry.notna().sum())
+    if not (ranking or direction.rotates or given.top) and count > 1:
+        _warn_of_rounding(fitting, count)
     return sites
+
+
+def _warn_of_rounding(fitting: Fitting, count: int) -> None:
+    recipe, (width, height, metric, ways, _) = fitting.recipe, fitting.footprint
+    row, amount = recipe.window.row + recipe.window.rows // 2, fitting.spacing.amount
+    if amount and amount.in_cells != fitting.sides[0].in_cells:
+        return
+    gap, cell = amount.value if amount else 0, (metric.widths[row], np.diff(metric.ys)[row])
+    loss = min(rounding_loss((width, height), gap, np.array(cell[:: 1 - 2 * it])) for it in ways)
+    if loss > _WORTH_SAYING:
+        finer = math.gcd(*(round(length * 1000) for length in (width, height, gap))) / 1000
+        finer /= 2 ** math.ceil(math.log2(max(finer / min(cell), 1)))  # Never coarser.
+        unit = "px" if fitting.sides[0].in_cells else "m"
+        cure = f"--res {finer:g}{unit}" if finer > min(cell) / 10 else "a finer --res"
+        warn(
+            f"Along the grid, the size and the spacing round up to whole cells, which costs about "
+            f"{loss:.0%}: some {count / (1 - loss):,.0f} might fit in place of {count:,}. Use "
+            f"{cure}, or --angle any, which keeps the true sizes."
+        )

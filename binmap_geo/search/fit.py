@@ -14,7 +14,7 @@ from binmap_geo.core.grid.metric import TOLERANCE, Metric, cells_to_cover
 from binmap_geo.core.grid.spacing import spread
 from binmap_geo.core.grid.spans import block_spans, column_extents
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.core.shapes.fit import cover, place
+from binmap_geo.core.shapes.fit import along_row, count_in_rows, cover, place
 from binmap_geo.search.shapes.shape import Site
 from binmap_geo.search.spacing import Gap
 
@@ -39,6 +39,12 @@ class Footprint(NamedTuple):
             cols = np.clip(cells_to_cover(width, narrower), 1, band.cols + 1)
             ways.append(np.column_stack([bottoms - tops, cols, np.full(len(tops), turned)]))
         return np.stack(ways, axis=1)
+
+
+def rounding_loss(size: tuple[float, float], spacing: float, cell: Array) -> float:
+    """The share of plain rows that is lost if a size and a spacing round up to (width, height)."""
+    rounded = (cells_to_cover(np.array(size), cell) + cells_to_cover(spacing, cell)) * cell
+    return float(1 - (np.add(size, spacing) / rounded).prod())
 
 
 def _stretches(banded: BandedMask, footprint: Footprint) -> Iterator[tuple[int, Array, Array]]:
@@ -101,6 +107,30 @@ def place_all(banded: BandedMask, footprint: Footprint, gap: Gap, most: int) -> 
             if len(sites) == most:
                 return sites
     return sites
+
+
+def place_in_rows(banded: BandedMask, size: tuple[int, int], pitch: tuple[int, int]) -> Array:
+    """Rows of (row, col, rows, cols): the most that straight rows hold, at least a pitch apart."""
+    counts = np.concatenate(
+        [count_in_rows(down, *size, pitch[1]) for _, down in banded.runs_down()]
+    )
+    most = [0] * (len(counts) + pitch[0])  # In the rows from each one down.
+    for row in reversed(range(len(counts))):
+        most[row] = max(most[row + 1], int(counts[row]) + most[row + pitch[0]])
+    is_chosen, row = np.zeros(len(counts), bool), 0
+    while row < len(counts):
+        is_chosen[row] = counts[row] > 0 and most[row] == counts[row] + most[row + pitch[0]]
+        row += pitch[0] if is_chosen[row] else 1
+    found = [np.empty((0, 4), np.int64)]
+    for band, down in banded.runs_down():
+        for row in (np.flatnonzero(is_chosen[band.row : band.bottom]) + band.row).tolist():
+            windows = np.tile([row, 0, *size], (counts[row], 1))
+            along_row(
+                down[row - band.row], *size, pitch[1], cols := np.empty(counts[row], np.int64)
+            )
+            windows[:, 1] = cols
+            found.append(windows)
+    return np.concatenate(found)
 
 
 def coverage(banded: BandedMask, footprint: Footprint) -> Iterator[tuple[Window, Array]]:

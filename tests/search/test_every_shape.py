@@ -35,7 +35,7 @@ def named(search):
     return "-".join([function.__name__, *said])
 
 
-@may_warn(FEW_SITES)
+@may_warn(f"{FEW_SITES}|cannot be added up")
 @pytest.mark.parametrize("by", ["zone", "patch"])
 @pytest.mark.parametrize("search", SEARCHES, ids=named)
 @settings(max_examples=3)

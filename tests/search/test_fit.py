@@ -2,7 +2,9 @@ import math
 
 import numpy as np
 import oracles
+import pytest
 import rasterio
+import shapely
 from affine import Affine
 from helpers import FEW_SITES, cut, grid, grids, mask_of, may_warn, strip_heights, utm, windows
 from hypothesis import given
@@ -55,9 +57,29 @@ def test_equals_greedy_placing(tmp_path, a, rows, size, angle, spacing, cell, to
         assert (file.read(1) == covered).all()
 
 
+@may_warn("round up to whole cells")
 def test_footprints_take_more_columns_towards_the_pole():
     mask = mask_of(np.ones((40, 60)), 3, Affine(1, 0, 0, 0, -1, 80), 4326)
     sites = bg.fit_footprints(mask, size="500x200km", angle=0)
     assert sites.cols.iloc[0] > 2 * sites.cols.iloc[-1]
     assert (sites.width_m >= 5e5).all()
     assert (sites.width_m * (sites.cols - 1) / sites.cols < 5e5).all()
+
+
+@pytest.mark.parametrize(("size", "spacing"), [((100, 50), 5), ((100, 50), 32), ((70, 4), 3)])
+def test_turned_footprints_keep_the_true_spacing(size, spacing):
+    mask = mask_of(np.ones((100, 100) if size[1] > 9 else (40, 40)), 0, utm(30))
+    found = bg.fit_footprints(mask, size=size, angle=30, spacing=spacing).geometry
+    land = shapely.box(*utm(30) @ (0, 0), *utm(30) @ mask.shape)
+    assert found.within(land).all()
+    assert len(found.sindex.query(found, "dwithin", distance=spacing - 1e-6)[0]) == len(found)
+    assert found.area.to_numpy() == pytest.approx(size[0] * size[1])
+    if size[1] > 9:
+        assert len(found) > 0.9 * land.area / (size[0] + spacing) / (size[1] + spacing)
+
+
+def test_a_large_loss_to_whole_cells_is_said_with_its_cure():
+    land, wanted = np.ones((100, 100)), {"size": "100x50m", "spacing": 10}
+    with pytest.warns(bg.BinmapWarning, match="costs about 51%.*--res 10m"):
+        assert len(bg.fit_footprints(mask_of(land, 0, utm(30)), **wanted)) < 700
+    assert len(bg.fit_footprints(mask_of(land, 0, utm(30), res="10m"), **wanted)) >= 1350

@@ -244,6 +244,7 @@ def test_zones_keep_their_attributes_and_may_be_in_another_crs(tmp_path):
 
 
 @may_warn(FEW_SITES)
+@may_warn("round up to whole cells")
 def test_spacing_holds_on_the_ellipsoid():
     mask = mask_of(np.ones((30, 40)), 7, Affine(0.5, 0, 0, 0, -0.25, 78), 4326)
     for sites in (

@@ -62,6 +62,28 @@ def place(
 
 
 @kernel
+def along_row(down: Array, rows: int, cols: int, pitch: int, out: Array) -> int:
+    """How many footprints start in one (n,) row, `pitch` apart. `out` gets as many columns as
+    fit."""
+    count, col = 0, find_run(down, wide(0), rows, cols)
+    while col >= 0:
+        if count < len(out):
+            out[count] = col
+        count += 1
+        col = find_run(down, col + pitch, rows, cols) if col + pitch < len(down) else -1
+    return count
+
+
+@kernel
+def count_in_rows(down: Array, rows: int, cols: int, pitch: int) -> Array:
+    """(m,): `along_row` for each row of the (m, n) `down`."""
+    counts = np.empty(len(down), np.int64)
+    for i in range(len(down)):
+        counts[i] = along_row(down[i], rows, cols, pitch, counts[:0])
+    return counts
+
+
+@kernel
 def cover(down: Array, top: int, footprints: Array, covered_to: Array) -> Array:
     """The cells that a footprint could cover. `covered_to` carries on to the next rows.
 

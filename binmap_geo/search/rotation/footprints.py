@@ -20,7 +20,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.progress import track
 from binmap_geo.results import MAX_FEATURES
-from binmap_geo.search.fit import Footprint, coverage, place_all
+from binmap_geo.search.fit import Footprint, coverage, place_all, place_in_rows, rounding_loss
 from binmap_geo.search.ranking import Ranking
 from binmap_geo.search.rotation.direction import ANY_ANGLE, Direction
 from binmap_geo.search.rotation.lattice import Lattice
@@ -36,6 +36,8 @@ Size = tuple[float, float]
 _GRAIN = 0.125  # Cells. Well under the spare room that is promised, so tighter fits are found too.
 _SWEPT_CELLS = 1 << 18  # On a tract up to this size, rows of placements are tried at many angles.
 _WIDEST_STEP = 10  # Degrees between the angles that are tried.
+_WORTH_A_TRIAL = 0.01  # Of the count, lost by rounding the spacing.
+_PITCH_CELLS, _FINER_PITCH = 1 << 20, 4  # Of a lattice by pitch: the most that it is made finer to.
 _BATCH = 1024  # Seeds that are screened at once.
 _NONE = np.empty((0, 4, 2))
 
@@ -85,11 +87,28 @@ def trimmed_to(size: Size, room: Size, corners: Array) -> Array:
 
 
 class _Trial:
-    """A lattice on which the footprint is a whole number of cells, so that it keeps its size."""
+    """A lattice on which the footprint is a whole number of cells, so that it keeps its size.
 
-    def __init__(self, patch: Patch, angle: float, size: Size, taken: Array, spacing: float):
+    The spacing then rounds up to cells. `by_pitch` makes both together whole cells in its place.
+    Footprints then stand in straight rows, each in the middle of a room that is rounded up, and so
+    keep the true spacing.
+    """
+
+    def __init__(
+        self, patch: Patch, angle: float, size: Size, taken: Array, spacing: float, by_pitch: bool
+    ) -> None:
         self._size = size
+        self._rows: tuple[tuple[int, int], tuple[int, int]] | None = None  # A room, and the pitch.
         size, (width, height) = room_and_steps(patch, size)
+        if by_pitch:
+            # Rooms are larger than footprints, which a finer lattice makes up for.
+            cells = patch.cells * (min(patch.plane.cell) / patch.step) ** 2
+            step = patch.step / np.clip(math.isqrt(int(_PITCH_CELLS / cells)), 1, _FINER_PITCH)
+            apart = np.maximum(np.add(self._size, spacing), step / 2)
+            across, down = cells_to_cover(apart, step).tolist()
+            width, height = (apart / (across, down)).tolist()
+            cols, rows = cells_to_cover(np.array(self._size), np.array([width, height])).tolist()
+            size, self._rows = (cols * width, rows * height), ((rows, cols), (down, across))
         self.lattice = lattice = Lattice(patch, angle, (width, height))
         self.spacing, rows = spacing, lattice.window.rows
         self.footprint = Footprint(*size, Metric.flat(rows, width, height))
@@ -104,10 +123,12 @@ class _Trial:
     def place(self, most: int) -> Array:
         if self.banded is None:
             return _NONE
-        sites = place_all(
-            self.banded, self.footprint, Gap(self.spacing, self.footprint.metric), most
-        )
-        corners = self.lattice.corners([site.window for site in sites if site.window])
+        if self._rows:
+            corners = self.lattice.corners(place_in_rows(self.banded, *self._rows)[:most])
+        else:
+            gap = Gap(self.spacing, self.footprint.metric)
+            sites = place_all(self.banded, self.footprint, gap, most)
+            corners = self.lattice.corners([site.window for site in sites if site.window])
         return trimmed_to(self._size, self.footprint[:2], corners)
 
     def cover(self, covered: Bitmap) -> None:
@@ -145,10 +166,16 @@ def _fill_patch(
     """Fill at the angle that takes most, then what is left at the others."""
     placed, used, trials = _NONE, list[float](), []
 
+    steps = np.array(room_and_steps(patch, size)[1])
+    ways = [False, True][: 1 + (rounding_loss(size, spacing, steps) > _WORTH_A_TRIAL)]
+
     def attempt(at: float) -> Array:
-        return _Trial(patch, at, size, np.concatenate([taken, placed]), spacing).place(
-            most - len(placed)
-        )
+        others, best = np.concatenate([taken, placed]), _NONE
+        for by_pitch in ways:
+            if len(best) < most - len(placed):
+                trial = _Trial(patch, at, size, others, spacing, by_pitch)
+                best = max(best, trial.place(most - len(placed)), key=len)
+        return best
 
     for at in track(angles, len(angles), "Trying angles") if patch.large else angles:
         trials.append((attempt(at), at))
@@ -220,7 +247,7 @@ def fit_rotated(tract: Tract, fitting: Fitting, covered: Bitmap | None) -> list[
         taken, angles = np.concatenate([taken, placed]), angles + used
         if covered:
             for at in {*tries, *(coarse_angles(patch, size) if direction.is_free else [])}:
-                _Trial(patch, at, size, _NONE, 0).cover(covered)
+                _Trial(patch, at, size, _NONE, 0, False).cover(covered)
     more = []
     if direction.is_free and len(taken) < limit:
         found = gaps(tract, plane, size, taken, spacing, fitting.threads)
