@@ -21,7 +21,7 @@ class OnCells(NamedTuple):
 
     recipe: Recipe
     scores: Scores | None = None
-    zones: Layer | None = None
+    zones: Callable[[], Layer] | None = None
     levels: Callable[[], Raster] | None = None  # Of nesting, which a figure shows for the mask.
 
 

@@ -3,7 +3,9 @@
 import difflib
 import logging
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from binmap_geo.redact import without_secrets
 
@@ -30,8 +32,24 @@ class BinmapWarning(UserWarning):
     """The run goes on, but the answer may not be the one that was wanted."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(without_secrets(message), BinmapWarning, stacklevel=2)
+    if (collected := _collected.get()) is None:
+        warnings.warn(without_secrets(message), BinmapWarning, stacklevel=2)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """This thread's warnings go into a list, for someone else to give."""
+    token = _collected.set(said := list[str]())
+    try:
+        yield said
+    finally:
+        _collected.reset(token)
 
 
 def reason(error: BaseException) -> str:

@@ -1,16 +1,15 @@
 """What every search does before and after its own work."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from binmap_geo import units
 from binmap_geo.answer import Answer, OnCells, Split
 from binmap_geo.errors import OptionError, warn
-from binmap_geo.geo.layer import Layer
 from binmap_geo.mask.mask import Mask
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.weighted import score_files
@@ -20,17 +19,18 @@ from binmap_geo.options.shared import OnMask, Several, Sized, Zoned
 from binmap_geo.readers.vectors.layers import files_behind
 from binmap_geo.results import MAX_FEATURES, Origin, plain_options
 from binmap_geo.runners.threads import Runner
-from binmap_geo.search.shapes.shape import Selection, Shape, Site
-from binmap_geo.search.sites import site_frame, sites_in, with_zones
+from binmap_geo.search.batches import by_patches, by_zones
+from binmap_geo.search.shapes.shape import Selection, Shape
+from binmap_geo.search.sites import Groups, Search, site_frame, sites_in, sites_of, with_zones
 from binmap_geo.search.summary import summarise
-from binmap_geo.search.tracts import Tract, divided, read_zones
+from binmap_geo.search.tracts import Tract
+from binmap_geo.search.zones import ZoneStream, read_zones
 from binmap_geo.writers.geotiff import check_raster
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 Sites: TypeAlias = "Answer[GeoDataFrame]"
-Groups = Mapping[int, list[Site]]  # By the index of each zone or patch that has any.
 
 
 def recipe_of(mask: Mask) -> Recipe:
@@ -103,6 +103,7 @@ class Question:
     selection: Selection
     ground: OnCells  # To show.
     split: str | None = None
+    zones: ZoneStream | None = None
 
     @classmethod
     def of(cls, given: OnMask, default_top: int = 1) -> "Question":
@@ -114,38 +115,44 @@ class Question:
             recipe.grid.metric_for(amount)
         if isinstance(given, Zoned) and given.per_zone is not None:
             refuse_with("--per-zone", "choose one", per_patch=given.per_patch)
-            question.ground = OnCells(recipe, zones=read_zones(given.per_zone, recipe))
-            question.split = "zones"
+            question.ground = OnCells(recipe, zones=partial(read_zones, given.per_zone, recipe))
+            question.split, question.zones = "zones", ZoneStream(given.per_zone, recipe)
         elif isinstance(given, Zoned) and given.per_patch:
             question.split = "patches"
         return question
 
+    def _groups(self, runner: Runner, search: Search, whole: Tract) -> tuple[Groups, int]:
+        """The sites, and the number of zones or patches."""
+        scores = self.recipe.scores
+        if scores and not all(field.shareable for field in scores.fields):
+            search = replace(search, is_portable=False)
+        if self.zones is not None:
+            return sites_in(by_zones(whole, self.zones), search, runner), len(self.zones)
+        if self.split:
+            division = by_patches(whole, self.recipe.grid, self.selection.min_area)
+            return sites_in(division, search, runner), division.patches
+        return sites_of(whole, search), 0
+
     def answer(
-        self,
-        runner: Runner,
-        shape: Shape,
-        pick: Callable[[Tract], list[Site]],
-        whole: Tract | None = None,
+        self, runner: Runner, shape: Shape, search: Search, whole: Tract | None = None
     ) -> Sites:
         """Pick sites in each tract of `whole`, which by default is the suitable cells."""
-        zones = self.ground.zones
-        by: Layer | Literal["patches"] | None = zones or ("patches" if self.split else None)
-        tracts = divided(whole or Tract.of(runner), self.recipe, by, self.selection.min_area)
-        groups = sites_in(tracts, pick)
+        groups, total = self._groups(runner, search, whole or Tract.of(runner))
         report, origin = summarise(runner), origin_of(self.given)
         if report.suitable_cells and not groups:
             cells = f"{report.suitable_cells:,} cells"
             warn(f"Nothing fits: {cells} are suitable, but hold no such site.")
         warn_if_short(groups, getattr(self.given, "top", None), self.split)
-        frame, owners = site_frame(groups, shape, tracts.total if self.split else 0)
+        with_sites = len(groups)
+        frame, owners = site_frame(groups, shape, total)
         corners = frame.bounds.dropna().to_numpy()
         for rule in self.recipe.rules:
             if doubt := rule.doubt((corners[:, :2] + corners[:, 2:]) / 2):
                 warn(doubt)
         if not self.split:
             return Answer(origin.record_in(frame), origin, report, self.ground)
-        attributes = zones.attributes if zones else None
-        ids = np.arange(1, tracts.total + 1) if attributes is None else attributes.index.to_numpy()
+        attributes = None if self.zones is None else self.zones.attributes()
+        ids = np.arange(1, total + 1) if attributes is None else attributes.index.to_numpy()
         frame = origin.record_in(with_zones(frame, owners, ids, attributes))
-        split = Split(self.split, tracts.total, len(groups))
+        split = Split(self.split, total, with_sites)
         return Answer(frame, origin, report, self.ground, split)

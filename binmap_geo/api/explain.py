@@ -22,8 +22,8 @@ from binmap_geo.runners.cluster import running
 from binmap_geo.search.costs import Cost, Costs
 from binmap_geo.search.land import ZoneEdges, shares_table
 from binmap_geo.search.summary import summarise
-from binmap_geo.search.tracts import read_zones
 from binmap_geo.search.verdicts import Verdict, verdicts_at
+from binmap_geo.search.zones import read_zones
 from binmap_geo.writers.geotiff import check_raster, write_raster
 
 
@@ -142,4 +142,5 @@ def find_reasons(given: Explain) -> Answer[Explanation]:
         if path:
             save_zones(table, origin, path, given.layer, given.overwrite)
     explanation = Explanation(_rule_table(report, recipe, costs), table)
-    return Answer(explanation, origin, report, OnCells(recipe_of(given.mask), zones=zones))
+    ground = OnCells(recipe_of(given.mask), zones=(lambda: zones) if zones else None)
+    return Answer(explanation, origin, report, ground)

@@ -33,7 +33,7 @@ from binmap_geo.runners.cluster import running
 from binmap_geo.search.land import land_polygons, zone_table
 from binmap_geo.search.maps import mask_raster
 from binmap_geo.search.summary import summarise
-from binmap_geo.search.tracts import read_zones
+from binmap_geo.search.zones import read_zones
 from binmap_geo.writers.files import output_path
 from binmap_geo.writers.geotiff import check_raster, write_raster
 from binmap_geo.writers.vector import DRIVERS, check_vector, write_features
@@ -177,4 +177,4 @@ def find_shares(given: ZoneShares) -> Answer[foreign.GeoDataFrame]:
     zones = read_zones(given.per_zone, recipe)
     with running(recipe, given.threads, given.scheduler) as runner:
         shares = origin.record_in(zone_table(runner, zones))
-        return Answer(shares, origin, summarise(runner), OnCells(recipe, zones=zones))
+        return Answer(shares, origin, summarise(runner), OnCells(recipe, zones=lambda: zones))

@@ -23,6 +23,7 @@ from binmap_geo.options.inputs import (
 from binmap_geo.readers.rasters.conditions import parse_weights
 from binmap_geo.runners.threads import Runner
 from binmap_geo.search.perimeter import Ring, find_ring, ring_sizes
+from binmap_geo.search.sites import Search
 
 
 def ring_ground(recipe: Recipe, has_weights: bool) -> OnCells:
@@ -86,5 +87,5 @@ def find_perimeter(given: Perimeter) -> Sites:
         Runner(recipe, given.threads),
     )
     return question.answer(
-        runner, Ring(recipe), lambda _: find_ring(runner, scores, sizes, given.minimize)
+        runner, Ring(recipe), Search(lambda _: find_ring(runner, scores, sizes, given.minimize))
     )

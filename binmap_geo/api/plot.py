@@ -25,7 +25,7 @@ from binmap_geo.options.keywords import naming_keywords
 from binmap_geo.readers.vectors.points import read_points
 from binmap_geo.results import ORIGIN, Origin
 from binmap_geo.search.empty import search_area
-from binmap_geo.search.tracts import read_zones
+from binmap_geo.search.zones import read_zones
 from binmap_geo.writers.preview import draw, need_matplotlib
 
 
@@ -39,7 +39,8 @@ def _recorded_cells(recipe: Recipe, origin: Origin) -> OnCells:
             ground = ground._replace(scores=open_scores(score, recipe))
     if isinstance(zones := origin.options.get("per_zone"), str):
         with suppress(BinmapError):
-            ground = ground._replace(zones=read_zones(zones, recipe))
+            layer = read_zones(zones, recipe)
+            ground = ground._replace(zones=lambda: layer)
     return ground
 
 

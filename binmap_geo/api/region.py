@@ -11,6 +11,7 @@ from binmap_geo.options.commands import BestRegions
 from binmap_geo.options.inputs import LayerLike, Quantity, Scheduler, ScoreLike
 from binmap_geo.search.regions.search import Regions
 from binmap_geo.search.regions.wanted import Wanted
+from binmap_geo.search.sites import Search
 
 
 @public(BestRegions)
@@ -62,4 +63,4 @@ def find_regions(given: BestRegions) -> Sites:
     assert ranking is not None
     shape = Regions(question.recipe, wanted, ranking, question.selection)
     with scoring(given, question.recipe) as runner:
-        return question.answer(runner, shape, shape.pick)
+        return question.answer(runner, shape, Search(shape.pick))

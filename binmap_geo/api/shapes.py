@@ -33,16 +33,17 @@ from binmap_geo.search.shapes.square import (
     cells_are_square,
     warn_unless_square,
 )
+from binmap_geo.search.sites import Search
 from binmap_geo.writers.geotiff import write_raster
 
 
 def _of_pattern(question: Question, runner: Runner, shape: Square, pattern: Pattern) -> Sites:
     if pattern == "solid":
-        return question.answer(runner, shape, partial(pick, shape))
+        return question.answer(runner, shape, Search(partial(pick, shape)))
     if question.split == "patches":
         refuse_with("a pattern", "patches have no unsuitable cells", per_patch=True)
     patterns = Patterns(shape, pattern, runner)
-    return question.answer(runner, shape, patterns.pick, patterns.usable)
+    return question.answer(runner, shape, Search(patterns.pick, is_portable=False), patterns.usable)
 
 
 @public(Squares)
@@ -93,7 +94,7 @@ def find_squares(given: Squares) -> Sites:
     in_cells = cells_are_square(recipe) or not solid
     with running(recipe, given.threads, given.scheduler) as runner:
         if given.all:
-            sites = question.answer(runner, square, square.all_maximal)
+            sites = question.answer(runner, square, Search(square.all_maximal))
         else:
             shape = square if in_cells else SquareOnGround(recipe, selection)
             sites = _of_pattern(question, runner, shape, given.pattern)
@@ -191,9 +192,12 @@ def find_rectangles(given: Rectangles) -> Sites:
     cropped = cropping(given, question, turned=direction.rotates)
     with running(recipe, given.threads, given.scheduler) as runner:
         if not direction.rotates:
-            return cropped(question.answer(runner, shape, partial(pick, shape)))
-        rotated = partial(pick_rotated, shape, recipe, direction=direction, threads=runner.threads)
-        return question.answer(runner, shape, rotated)
+            in_each = shape.largest_in_each if question.selection.top == 1 else None
+            search = Search(partial(pick, shape), pick_in_each=in_each)
+            return cropped(question.answer(runner, shape, search))
+        bare, threads = recipe.without_inputs(), runner.threads
+        rotated = partial(pick_rotated, shape, bare, direction=direction, threads=threads)
+        return question.answer(runner, shape, Search(rotated))
 
 
 @public(Circles)
@@ -230,4 +234,4 @@ def find_circles(given: Circles) -> Sites:
     question = Question.of(given)
     shape = Circle(question.recipe, question.selection)
     with running(question.recipe, given.threads, given.scheduler) as runner:
-        return question.answer(runner, shape, shape.pick)
+        return question.answer(runner, shape, Search(shape.pick))

@@ -119,7 +119,7 @@ def _fitted(cells: Cells, sites: "GeoDataFrame") -> Bounds:
 def _zone_outlines(ground: OnCells) -> list[shapely.Geometry]:
     if ground.zones is None:
         return []
-    shapes = in_working_crs(ground.zones, ground.recipe.grid)
+    shapes = in_working_crs(ground.zones(), ground.recipe.grid)
     return list(shapely.get_rings(single_parts(shapes)[0]))
 
 

@@ -31,6 +31,11 @@ def _enforce(rule: Rule, piece: Piece, window: Window) -> None:
     rule.enforce(piece)
 
 
+class _Nowhere:
+    def states(self, window: Window, notes: set[str]) -> Array:
+        return np.full((window.rows, window.cols), cells.NODATA, np.uint8)
+
+
 @dataclass
 class Tally:
     """What a pass has learned of the study area."""
@@ -113,6 +118,13 @@ class Recipe:
     def for_rasters(self) -> "Recipe":
         """A raster that is written covers all the extent, and shows all the ground without data."""
         return replace(self, window=self.extent, finds_all_gaps=True) if self.study else self
+
+    def without_inputs(self) -> "Recipe":
+        """Its grid and its measures alone, which are light enough to send anywhere."""
+        nothing = _Nowhere()
+        return replace(
+            self, source=nothing, study=None, rules=(), fields=(), layers=(), scores=None
+        )
 
     def read_layers(self, threads: int | None = None) -> None:
         """Before a pass in this process. Each is read only once."""

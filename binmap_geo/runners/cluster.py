@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain
-from operator import getitem
+from operator import call, getitem
 from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
 from binmap_geo.core.runtime.pool import thread_count
@@ -20,7 +21,15 @@ from binmap_geo.options.inputs import Scheduler
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.gdal import limit_cache
 from binmap_geo.readers.settings import Settings
-from binmap_geo.runners.threads import TASKS_A_THREAD, Held, Job, Runner, do_job
+from binmap_geo.runners.threads import (
+    TASKS_A_THREAD,
+    Held,
+    Job,
+    Runner,
+    Task,
+    do_job,
+    with_settings,
+)
 from binmap_geo.version import __version__
 
 if TYPE_CHECKING:
@@ -126,6 +135,18 @@ class ClusterRunner(Runner):
             while len(ahead) > (self._tasks if job else 0):
                 held, counted = ahead.popleft()
                 yield held, counted.get()
+
+    def spread(self, work: Callable[[Task], T], tasks: Iterable[Task], count: int) -> Iterator[T]:
+        sent: _There[object] = _There(
+            self._client, _Call(partial, with_settings, self.settings, work)
+        )
+        ahead: deque[_There[T]] = deque()
+        for task in tasks:
+            ahead.append(_There(self._client, _Call(call, task), sent))
+            if len(ahead) > self._tasks:
+                yield ahead.popleft().get()
+        while ahead:
+            yield ahead.popleft().get()
 
     def _for(self, recipe: Recipe) -> Runner:
         return ClusterRunner(recipe, self._client)

@@ -13,16 +13,19 @@ import numpy as np
 from binmap_geo.core.grid.cells import SUITABLE, Window
 from binmap_geo.core.runtime.buffers import return_freed_memory
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.core.runtime.pool import in_order, thread_count
+from binmap_geo.core.runtime.pool import available_cores, in_order, thread_count
 from binmap_geo.mask.recipe import Recipe, Tally
 from binmap_geo.progress import track
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.settings import Settings, callers_settings, gdal_settings
+from binmap_geo.runners.processes import on_all_cores
 
 _AHEAD_CELLS = 120_000_000  # Unless told how many threads to use, read about this far ahead.
+_MOST_PROCESSES = 16  # Unless told. Each takes 250 MB.
 TASKS_A_THREAD = 4  # Enough to even out the work, where a task spans several strips.
 
 T = TypeVar("T")
+Task = TypeVar("Task")
 R = TypeVar("R", covariant=True)
 
 
@@ -74,6 +77,11 @@ def do_job(recipe: Recipe, settings: Settings, job: Job[T]) -> tuple[T, Tally]:
     strips = Strips(recipe, job[0])
     with gdal_settings(settings):
         return job[1](strips), strips.tally
+
+
+def with_settings(settings: Settings, work: Callable[[Task], T], task: Task) -> T:
+    with gdal_settings(settings):
+        return work(task)
 
 
 def _on_one(work: Callable[..., T], extras: tuple[object, ...], strips: Strips) -> T:
@@ -174,6 +182,11 @@ class Runner:
         """`work(value, *extras)` for each held value, where that is."""
         calls = zip((result.get() for result in held), *extras, strict=True)
         return list(in_order(lambda call: Here(work(*call)), calls, self.threads))
+
+    def spread(self, work: Callable[[Task], T], tasks: Iterable[Task], count: int) -> Iterator[T]:
+        """Like `map`, for about `count` tasks that hold all that they need of the mask."""
+        cores = self._asked_threads or min(available_cores(), _MOST_PROCESSES)
+        return on_all_cores(partial(with_settings, self.settings, work), tasks, count, cores)
 
     def counted(self) -> Tally:
         if self.tally is None:

@@ -71,10 +71,25 @@ def test_the_mask_and_searches_that_run_on_the_caller(client, tmp_path):
         (bg.largest_squares, {"pattern": "uniform", "top": 2}),
         (bg.fit_footprints, {"size": "300x200m", "map": tmp_path / "f.tif", "overwrite": True}),
         (bg.fit_footprints, {"size": "300x200m", "score": SAMPLES / "no2.tif", "top": 3}),
+        (bg.best_regions, {"area": "20ha", "score": SAMPLES / "solar.toml", "top": 2}),
+        (bg.largest_rectangles, {"per_patch": True, "angle": "any", "min_area": "50ha"}),
         (bg.largest_circles, {"top": 2}),
         (bg.place_points, {"spacing": 400}),
     ):
         assert search(mask, scheduler=client, **options).equals(search(mask, **options))
+
+
+def test_workers_measure_distances_from_their_part_of_a_layer(client, tmp_path):
+    mask, score = in_strips(bg.read_mask(LANDUSE, res=50), 9), f"{SAMPLES}/parcels.gpkg|distance"
+    bg.write_score(mask, tmp_path / "here.tif", score=score)
+    with batches_of(10):
+        said = bg.write_score(mask, tmp_path / "there.tif", score=score, scheduler=client)
+    assert said["score"]["max"] > 100
+    with (
+        rasterio.open(tmp_path / "here.tif") as here,
+        rasterio.open(tmp_path / "there.tif") as there,
+    ):
+        assert (here.read(masked=True) == there.read(masked=True)).all()
 
 
 def test_the_caller_gets_no_more_from_a_taller_raster(client):

@@ -65,7 +65,7 @@ def mark_enclosed(out: Array, top: int, left: int, rings: Array) -> None:
 
 
 @kernel
-def _mark_crossed(
+def mark_crossed(
     out: Array, top: int, left: int, segments: Array, errors: Array, value: int
 ) -> None:
     """Give `value` to the cells that a segment crosses, if it may lie its error off.
@@ -89,7 +89,7 @@ def _by_rings(window: Window, rings: Array, error: float | Array, on_boundary: i
     for strip in window.strips():
         part = out[strip.slices(window)[0]]
         mark_enclosed(part, strip.row, strip.col, rings)
-        _mark_crossed(part, strip.row, strip.col, rings, errors, on_boundary)
+        mark_crossed(part, strip.row, strip.col, rings, errors, on_boundary)
     return out
 
 

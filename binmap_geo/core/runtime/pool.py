@@ -14,10 +14,13 @@ R = TypeVar("R")
 MAX_THREADS = 1024
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(threads: int | None) -> int:
     if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, 4)  # Each thread holds a strip, so more would cost memory.
+        return min(available_cores(), 4)  # Each thread holds a strip, so more would cost memory.
     if not isinstance(threads, int) or not 1 <= threads <= MAX_THREADS:
         raise OptionError(f"--threads must be from 1 to {MAX_THREADS}, not {threads!r}.")
     return threads

@@ -11,6 +11,7 @@ import numpy as np
 
 from binmap_geo.core.grid.cells import Found, Window
 from binmap_geo.core.grid.columns import find_run, kept
+from binmap_geo.core.grid.cutouts import Cutouts
 from binmap_geo.core.grid.metric import TOLERANCE, Metric
 from binmap_geo.core.runtime.jit import Array, kernel, wide
 
@@ -285,6 +286,11 @@ def _scan(
                 _record(best, area, block.row, col, rows, cols)
 
 
+def _rows_of(metric: Metric) -> _Rows:
+    peak = 0 if metric.uniform else int(metric.widths.argmax())
+    return _Rows(metric.ys, metric.widths, metric.areas, peak, metric.uniform)
+
+
 def scan_rectangles(
     strips: Iterable[Array],
     top: int,
@@ -300,11 +306,9 @@ def scan_rectangles(
     `xs` gives the column edges where columns differ in width; limits do not apply to those.
     """
     n = above.size
+    widest = 1.0 if xs is None else float(np.diff(xs).max(initial=0))
     xs = np.arange(n + 1.0) if xs is None else xs
-    widest = float(np.diff(xs).max(initial=0))
-    peak = 0 if metric.uniform else int(metric.widths.argmax())
-    rows = _Rows(metric.ys, metric.widths, metric.areas, peak, metric.uniform)
-    heights = np.stack([above, above])
+    rows, heights = _rows_of(metric), np.array([above, above])
     best = np.array([0, np.inf, 0, 0, 0])
     goal = (xs, widest, rows, limits, by_side, limits != Limits(), best)
     for strip in strips:
@@ -312,3 +316,25 @@ def scan_rectangles(
         top += len(strip)
     _scan(np.zeros((1, n), np.uint8), top, heights, *goal)
     return Found(float(best[0]), Window(*map(int, best[1:]))) if best[3] else None
+
+
+@kernel
+def _scan_each(cutouts: Cutouts, rows: _Rows, limits: Limits, is_limited: bool) -> Array:
+    """(zones, 5): the value and the window of each one's best, which has no rows if none fits."""
+    bests = np.zeros((len(cutouts.windows), 5))
+    for zone in range(len(bests)):
+        top, left, m, n = cutouts.windows[zone]
+        cells = cutouts.cells[cutouts.starts[zone] : cutouts.starts[zone + 1]].reshape(m, n)
+        heights, xs, best = np.zeros((2, n), np.uint16), np.arange(n + 1.0), bests[zone]
+        best[1], goal = np.inf, (xs, 1.0, rows, limits, np.bool_(False), is_limited, best)
+        _scan(cells, top, heights, *goal)
+        _scan(np.zeros((1, n), np.uint8), top + m, heights, *goal)
+        best[2] += left
+    return bests
+
+
+def scan_each(cutouts: Cutouts, metric: Metric, limits: Limits) -> list[Window | None]:
+    """`scan_rectangles` for each of many zones, of fewer than 65,535 rows."""
+    bests = _scan_each(cutouts, _rows_of(metric), limits, limits != Limits())[:, 1:]
+    windows = np.nan_to_num(bests, posinf=0).astype(int).tolist()
+    return [Window(*window) if window[2] else None for window in windows]

@@ -1,11 +1,13 @@
 """Whatever a caller gives as a layer: as a stream, or whole."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
+from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.layer import Layer
@@ -21,6 +23,7 @@ from binmap_geo.readers.vectors.tables import Columns, TableStore, is_table
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from pandas import DataFrame
 
 
 def files_behind(source: object) -> tuple[str, ...]:
@@ -91,13 +94,17 @@ def read_layer(
     batches = list(stream.each(counted, findings, repair=False))
     findings.report(stream.title)
     shapes = np.concatenate([np.empty(0, object), *(b.shapes.to_shapely() for b in batches)])
-    table = None
-    if attributes and is_name(source):
-        ids = np.concatenate([np.empty(0, np.int64), *(batch.ids for batch in batches)])
-        table = stream.store.attributes()
-        assert table is not None
-        table = table if np.array_equal(table.index, ids) else table.loc[ids]
-    elif attributes and not isinstance(source, shapely.Geometry):
-        frame = _as_frame(source)
-        table = frame.drop(columns=frame.geometry.name)
+    table = attributes_of(source, stream, [batch.ids for batch in batches]) if attributes else None
     return Layer(stream.name, shapes, stream.crs, stream.store.files, table)
+
+
+def attributes_of(source: LayerLike, stream: Stream, ids: Sequence[Array]) -> "DataFrame | None":
+    """Of the features whose ids its batches had. A bare geometry has none."""
+    if is_name(source):
+        chosen, table = np.concatenate([np.empty(0, np.int64), *ids]), stream.store.attributes()
+        assert table is not None
+        return table if np.array_equal(table.index, chosen) else table.loc[chosen]
+    if isinstance(source, shapely.Geometry):
+        return None
+    frame = _as_frame(source)
+    return frame.drop(columns=frame.geometry.name)

@@ -62,7 +62,8 @@ class Circle(Shape):
 
     def __init__(self, recipe: Recipe, selection: Selection) -> None:
         super().__init__(recipe)
-        self._recipe, self._selection, self._metric = recipe, selection, recipe.metric
+        self._recipe = recipe.without_inputs()
+        self._selection, self._metric = selection, recipe.metric
 
     def _ground(self, window: Window) -> Ground:
         metric, crs = self._metric, self.grid.crs

@@ -6,13 +6,14 @@ from fractions import Fraction
 import numpy as np
 
 from binmap_geo.core.grid.cells import Found
+from binmap_geo.core.grid.cutouts import Cutouts
 from binmap_geo.core.grid.metric import TOLERANCE, cells_to_cover
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.core.shapes.rectangle import Limits, scan_rectangles
+from binmap_geo.core.shapes.rectangle import Limits, scan_each, scan_rectangles
 from binmap_geo.errors import OptionError, warn
 from binmap_geo.mask.recipe import Recipe
 from binmap_geo.search.rotation.direction import Direction
-from binmap_geo.search.shapes.shape import MEASURES, Selection, SolidShape
+from binmap_geo.search.shapes.shape import MEASURES, Selection, Site, SolidShape
 
 
 class Rectangle(SolidShape):
@@ -33,6 +34,9 @@ class Rectangle(SolidShape):
 
     def scan(self, strips: Iterable[Array], top: int, above: Array) -> Found | None:
         return scan_rectangles(strips, top, above, self.metric, self.limits)
+
+    def largest_in_each(self, cutouts: Cutouts) -> list[Site | None]:
+        return [it and self.site(it) for it in scan_each(cutouts, self.metric, self.limits)]
 
 
 def _reachable(aspect: tuple[float, float], recipe: Recipe) -> tuple[float, float]:

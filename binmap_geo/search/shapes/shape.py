@@ -79,9 +79,11 @@ class Shape:
         }
 
     def on_map(self, cols: Array, rows: Array) -> Array:
-        """Polygons from their corners, which run along the last axis."""
-        points = np.stack(self.grid.to_map(cols, rows), axis=-1)
-        return np.asarray(shapely.orient_polygons(shapely.polygons(points)))
+        """Polygons from their corners, which run along the last axis, all the same way round."""
+        turning = (cols * np.roll(rows, -1, axis=-1) - rows * np.roll(cols, -1, axis=-1)).sum()
+        if turning * self.grid.transform.determinant < 0:  # Shells run anticlockwise on the map.
+            cols, rows = (np.roll(it[..., ::-1], 1, axis=-1) for it in (cols, rows))
+        return np.asarray(shapely.polygons(np.stack(self.grid.to_map(cols, rows), axis=-1)))
 
 
 class SolidShape(Shape, ABC):
