@@ -8,6 +8,7 @@ import commands
 import country
 import dense
 import mosaic
+import parcels
 import peers
 import study
 import wishes
@@ -33,6 +34,7 @@ GROUPS = {
     "best": best.main,
     "wishes": wishes.main,
     "regions": wishes.regions,
+    "parcels": parcels.main,
     "country": country.main,
     "millions": country.millions,
     "moonshot": country.moonshot,
