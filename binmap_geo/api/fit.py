@@ -93,7 +93,7 @@ def find_placements(given: Fit) -> Sites:
 
 
 def _warn_of_rounding(fitting: Fitting, count: int) -> None:
-    recipe, (width, height, metric, ways, _) = fitting.recipe, fitting.footprint
+    recipe, (width, height, metric, ways) = fitting.recipe, fitting.footprint
     row, amount = recipe.window.row + recipe.window.rows // 2, fitting.spacing.amount
     if amount and amount.in_cells != fitting.sides[0].in_cells:
         return

@@ -123,8 +123,8 @@ def site_frame(groups: Groups, shape: Shape, total: int = 0) -> tuple["GeoDataFr
     geometry = np.full(len(owners), None)
     geometry[filled] = known.pop("geometry")
     columns = {name: fields.nulls(name, len(owners)) for name in known}
-    for name, values in known.items():
-        columns[name][filled] = values
+    for name, column in columns.items():
+        column[filled] = known.pop(name)
     frame = geopandas.GeoDataFrame(fields.table(columns), geometry=geometry, crs=shape.grid.crs)
     return frame, owners
 
