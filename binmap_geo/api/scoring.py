@@ -13,6 +13,7 @@ from binmap_geo.mask.recipe import Recipe
 from binmap_geo.mask.rules.also import HasData
 from binmap_geo.mask.scores import Scores
 from binmap_geo.mask.weighted import open_scores
+from binmap_geo.mask.wording import of_data
 from binmap_geo.options.commands import BestRegions, WriteScore
 from binmap_geo.options.shared import Distributed, Scored
 from binmap_geo.readers.rasters.gdal import small_cache
@@ -39,7 +40,7 @@ def scored_recipe(recipe: Recipe, scores: Scores, in_mask: bool) -> Recipe:
     """Ground without a score is unsuitable. On the working grid a search sees that for itself,
     unless it needs it `in_mask`."""
     rules = [
-        HasData(f"no score in {term.name}", term)
+        HasData(f"no score in {term.name}", term).said(of_data(term.name))
         for term in scores.terms or [scores]
         if not term.is_complete and (in_mask or not term.is_on_working_grid)
     ]

@@ -18,6 +18,7 @@ from binmap_geo.geo.grid import Grid, x_period
 from binmap_geo.geo.layer import Layer, polygons_only
 from binmap_geo.geo.seam import together
 from binmap_geo.geo.working import TooLarge, Working, working_grid
+from binmap_geo.mask import wording
 from binmap_geo.mask.criteria_file import is_criteria_file, read_criteria
 from binmap_geo.mask.criteria_tables import listed, without_dicts
 from binmap_geo.mask.inputs import Inputs
@@ -86,7 +87,8 @@ def _at(item: object) -> Iterator[object]:
 
 
 def _labelled(rule: AnyRule, item: object) -> AnyRule:
-    rule.label = (isinstance(item, Named) and item.name) or rule.label
+    if isinstance(item, Named) and item.name:
+        rule.label = rule.name = item.name
     return rule
 
 
@@ -192,14 +194,17 @@ def _recipe(given: Criteria, name: str | None) -> Recipe:
         inputs.first = Inside(
             Stream.of(first), grid, grid.on_earth(grid.whole.grown(margin, margin))
         )
+        shown = wording.plain_name(first.name)
         start = Where("inside the polygons", None)
+        start.wording = wording.Wording(f"Inside {shown}", f"Outside {shown}")
         check_datum(first.name, first.crs, grid, working.window)
         inputs.files += first.files
     else:
         where = "not 0" if given.where is None else given.where
         inputs.first, start = inputs.on_grid(first, where), Where(f"--where {where}", first)
+        start.wording = wording.of_values(first.name, where)
         start.probe = RasterProbe(cast(Threshold, inputs.first.source))
-    start.label = name or start.label
+    start.label, start.name = name or start.label, name
     rules = start, *_rules(given, inputs)
     study = None
     if area is not None:
@@ -231,6 +236,5 @@ def with_default_rule(recipe: Recipe, rule: str) -> Recipe:
         return recipe
     first = recipe.fields[0]
     source = recipe.source.of(Threshold(first, first.passing(rule)))
-    return replace(
-        recipe, source=source, rules=(Where(f"--where {rule}", first), *recipe.rules[1:])
-    )
+    start = Where(f"--where {rule}", first).said(wording.of_values(first.name, rule))
+    return replace(recipe, source=source, rules=(start, *recipe.rules[1:]))

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 import numpy as np
 
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
+from binmap_geo.mask.wording import Wording
 from binmap_geo.results import RuleKind
 
 if TYPE_CHECKING:
@@ -42,10 +43,21 @@ class Piece:
 
 class Rule(ABC):
     kind: ClassVar[RuleKind]
-    label: str
+    label: str  # Its name, or else its option as it was given.
+    name: str | None = None
+    wording: Wording | None = None
     scope: "Scope | None" = None  # Where it holds, if that is not everywhere.
     heeds_zones = False  # Whether it keeps to its `inside` zones by itself.
     probe: "Probe | None" = None  # Says what it looks at in one place.
+
+    @property
+    def in_words(self) -> Wording:
+        wording = self.wording or Wording(self.label, f"Fails “{self.label}”")
+        return wording.named(self.name, self.kind) if self.name else wording
+
+    def said(self, wording: Wording) -> Self:
+        self.wording = wording
+        return self
 
     def halo(self, window: Window) -> tuple[int, int]:
         """How many rows and columns round a window decide what the rule does in it."""

@@ -11,6 +11,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.values.coverage import cell_means, mean_in
 from binmap_geo.geo.grid import Grid
 from binmap_geo.mask.layers import LayerSource
+from binmap_geo.mask.wording import capital, plain_name
 from binmap_geo.readers.rasters.field import Field
 
 
@@ -29,6 +30,11 @@ class Scores(ABC):
     terms: Sequence["Scores"] = ()  # Those of which it is a mean. Each site reports them.
     is_on_working_grid = True
     is_complete = False  # Whether every cell surely has a score.
+
+    @property
+    def title(self) -> str:
+        """In words, with its unit."""
+        return capital(plain_name(self.name)) + (f" ({self.units})" if self.units else "")
 
     @abstractmethod
     def read(self, window: Window) -> Array:

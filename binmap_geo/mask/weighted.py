@@ -41,7 +41,7 @@ class WeightedScores(Scores):
     def __init__(self, name: str, parts: Sequence[Scores], terms: Sequence[Term]) -> None:
         self.name, self.grid, self.terms = name, parts[0].grid, parts
         self.weights = [term.weight for term in terms]
-        self.is_unscaled = [term.scale is None for term in terms]
+        self.given = terms
         self.fields = [field for part in parts for field in part.fields]
         self.layers = [layer for part in parts for layer in part.layers]
         self.units = parts[0].units if len(parts) == 1 else None

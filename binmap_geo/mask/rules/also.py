@@ -5,6 +5,7 @@ from typing import cast
 
 from binmap_geo.core.grid.cells import add_nodata, intersect
 from binmap_geo.errors import DataError, OptionError
+from binmap_geo.mask import wording
 from binmap_geo.mask.between import Between
 from binmap_geo.mask.distance_field import DistanceField
 from binmap_geo.mask.inputs import Inputs
@@ -54,7 +55,7 @@ def _by_distance(source: object, rule: ValueRule, inputs: Inputs) -> Rule:
     passes = Passes(f"--and {layer.name}|distance {rule}", Between(layer, passing, inputs))
     least, most = passing[0].tolist() if len(passing) and not inputs.cells else (0, 0)
     passes.probe = DistanceProbe(layer.features, (least or -1, most))
-    return passes
+    return passes.said(wording.of_values(f"{layer.name}|distance", rule))
 
 
 def build(given: RasterRule, inputs: Inputs) -> list[Rule]:
@@ -72,4 +73,5 @@ def build(given: RasterRule, inputs: Inputs) -> list[Rule]:
     other = inputs.on_grid(field, rule)
     passes = Passes(f"--and {field.name} {rule}", other, field)
     passes.probe = RasterProbe(cast(Threshold, other.source))
-    return [HasData(f"no data in {field.name}", other), passes]
+    has_data = HasData(f"no data in {field.name}", other).said(wording.of_data(field.name))
+    return [has_data, passes.said(wording.of_values(field.name, rule))]

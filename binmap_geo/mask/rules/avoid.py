@@ -10,6 +10,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import warn
 from binmap_geo.geo.clipping import boxes_around, meeting
 from binmap_geo.geo.coverage import covered_area
+from binmap_geo.mask import wording
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Distance
 from binmap_geo.mask.inputs import Inputs
@@ -119,7 +120,9 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
         under = window_under(inputs.working.window, inputs.grid, area.field.grid)
         is_part = under != area.field.grid.whole
         rules = [
-            HasData(f"no data in {area.field.name}", area.passing),
+            HasData(f"no data in {area.field.name}", area.passing).said(
+                wording.of_data(area.field.name)
+            ),
             AvoidClasses(label, near_cells, area.field, area.intervals, is_part),
         ]
     else:
@@ -127,5 +130,8 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
         rules = [AvoidShapes(label, near, inputs.working.window, _is_around(area, inputs))]
     least = math.inf if amount.value and amount.in_cells else amount.value
     rules[-1].probe = DistanceProbe(area.features, (least, math.inf))
+    rules[-1].wording = wording.of_distance(
+        area.name, amount, str(said) if varying else None, False
+    )
     rules[-1].heeds_zones = bool(varying and varying.zones)
     return rules

@@ -10,6 +10,7 @@ from binmap_geo.core.grid.metric import TOLERANCE
 from binmap_geo.core.patches.components import small_patches
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule
+from binmap_geo.mask.wording import Wording, plain_amount
 from binmap_geo.options.inputs import Quantity
 
 
@@ -18,6 +19,8 @@ class MinPatch(Rule):
 
     def __init__(self, area: units.Amount, inputs: Inputs) -> None:
         self.label, self._limit = area.said, area.value * (1 - TOLERANCE)
+        size = plain_amount(area, is_area=True)
+        self.wording = Wording(f"In a patch of at least {size}", f"In a patch under {size}")
         self._areas, window = np.diff(inputs.grid.metric_for(area).areas), inputs.working.window
         self._searched, self._wraps = window, inputs.grid.wraps and window.cols == inputs.grid.cols
         cells = math.ceil(area.value / self._areas[window.row : window.bottom].mean())

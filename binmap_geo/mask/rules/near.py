@@ -6,6 +6,7 @@ from operator import iand
 
 from binmap_geo.core.grid.cells import SUITABLE, bar
 from binmap_geo.errors import OptionError
+from binmap_geo.mask import wording
 from binmap_geo.mask.between import wholly_near
 from binmap_geo.mask.classes import Choice, Classes
 from binmap_geo.mask.distances import Nearness
@@ -57,4 +58,4 @@ def build(given: LayerDistance, inputs: Inputs) -> list[Rule]:
     most = -1 if amount.in_cells else varying.least if varying else amount.value
     rule.probe = DistanceProbe(area.features, (-1, most))
     rule.heeds_zones = bool(varying and varying.zones)
-    return [rule]
+    return [rule.said(wording.of_distance(area.name, amount, str(said) if varying else None, True))]

@@ -8,6 +8,7 @@ from binmap_geo.core.grid.cells import SUITABLE, Window
 from binmap_geo.mask.distances import Clearance, Distance
 from binmap_geo.mask.inputs import Inputs
 from binmap_geo.mask.rule import Piece, Rule
+from binmap_geo.mask.wording import Wording, plain_amount
 from binmap_geo.options.inputs import Quantity
 
 
@@ -37,4 +38,9 @@ def build(given: Quantity, inputs: Inputs) -> list[Rule]:
     inputs.note_if_coarse(amount)
     if not amount.value:
         return []
-    return [Setback(amount.said, Clearance(Distance(amount, inputs), inputs.reach))]
+    rule, far = (
+        Setback(amount.said, Clearance(Distance(amount, inputs), inputs.reach)),
+        plain_amount(amount),
+    )
+    words = Wording(f"At least {far} from unsuitable land", f"Within {far} of unsuitable land")
+    return [rule.said(words)]
