@@ -18,6 +18,7 @@ from binmap_geo.mask.layers import LayerSource
 from binmap_geo.mask.rule import Piece, Rule, Source
 from binmap_geo.mask.rules.within import Within
 from binmap_geo.mask.scores import Scores
+from binmap_geo.mask.sketch import Sketch
 from binmap_geo.readers.rasters.field import Field
 from binmap_geo.readers.vectors.findings import Findings
 from binmap_geo.results import Json
@@ -72,6 +73,7 @@ class Recipe:
     files: tuple[str, ...]
     options: dict[str, Json]
     scores: Scores | None = None  # Of a scored search. So they travel to a worker only once.
+    sketch: Sketch | None = None  # For a report, of what its passes see.
     strip_rows: int = 0  # Chosen to suit the file, unless set.
     max_strip_cells: int = 1 << 28
     finds_all_gaps: bool = False  # Whether nodata is told apart outside the study area too.
@@ -160,6 +162,13 @@ class Recipe:
 
     def read(self, window: Window) -> tuple[Array, Tally]:
         return self.read_by(window, _enforce)
+
+    def read_scores(self, window: Window) -> Array:
+        assert self.scores is not None
+        scores = self.scores.read(window)
+        if self.sketch:
+            self.sketch.add_scores(scores, window)
+        return scores
 
     def read_by(self, window: Window, judge: Judge) -> tuple[Array, Tally]:
         """The `judge` is given each rule, for the box round the study area there."""

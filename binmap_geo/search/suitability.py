@@ -41,6 +41,8 @@ def _scored(keep: bool, strips: Strips) -> tuple[Window, Array | None, Array]:
             continue
         terms = [term.read(piece) for term in scores.terms]
         values = scores.mean_of(terms) if isinstance(scores, WeightedScores) else scores.read(piece)
+        if recipe.sketch:
+            recipe.sketch.add_scores(values, piece)
         counted = cells[place] & np.isfinite(values)
         areas = np.diff(recipe.metric.areas[piece.row : piece.bottom + 1])
         found = [spread_of(counted, it, areas) for it in (*terms, values)]
@@ -94,7 +96,7 @@ class Suitability:
         """The terms whose values count as they are."""
         if not isinstance(scores := self.scores, WeightedScores):
             return []
-        return [k for k, weight in enumerate(scores.weights) if weight and scores.is_unscaled[k]]
+        return [k for k, term in enumerate(scores.given) if term.weight and term.scale is None]
 
     def _ranges(self) -> Array:
         return np.asarray(self._spreads[:, 1] - self._spreads[:, 0])

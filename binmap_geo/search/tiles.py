@@ -106,7 +106,7 @@ class Tiles:
         strips: Iterable[tuple[Array, Window]],
         block: Window,
         more: Callable[[Window], Array],
-        scores: Scores,
+        read_scores: Callable[[Window], Array],
     ) -> Iterator[tuple[Window, Parts]]:
         """Each row of tiles that starts in a block. `more` reads the cells below its strips."""
         held: list[_Strip] = []
@@ -121,7 +121,7 @@ class Tiles:
             while read_to < needed.bottom:
                 below = block._replace(row=read_to, rows=needed.bottom - read_to)
                 cells, strip = next(rest, None) or (more(below), below)
-                held.append(_Strip(strip, cells, scores.read(strip)))
+                held.append(_Strip(strip, cells, read_scores(strip)))
                 read_to = strip.bottom
             yield row, [kept.rows_in(needed) for kept in held if kept.window.row < needed.bottom]
         for _ in rest:  # Every strip is counted, also those in which no tile starts.
@@ -145,8 +145,7 @@ def _read(recipe: Recipe, window: Window) -> Array:
 
 def _in_block(tiles: Tiles, survey: Survey[T], strips: Strips, block: Window) -> list[T]:
     recipe = strips.recipe
-    assert recipe.scores is not None
-    return _surveyed(survey, tiles.rows(strips, block, partial(_read, recipe), recipe.scores))
+    return _surveyed(survey, tiles.rows(strips, block, partial(_read, recipe), recipe.read_scores))
 
 
 @dataclass
@@ -171,7 +170,7 @@ class TiledLand(Generic[T]):
             self.surveyed = [found for block in blocks for found in block.get()]
         else:
             read = Bitmap(tract.window, tract.strips()).read
-            self.surveyed = _surveyed(survey, tiles.rows((), tract.window, read, scores))
+            self.surveyed = _surveyed(survey, tiles.rows((), tract.window, read, scores.read))
 
         @lru_cache(max(1, _KEPT_CELLS // (tiles.size[0] * tiles.size[1])))
         def untouched(tile: Window) -> Contents:

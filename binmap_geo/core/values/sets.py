@@ -17,10 +17,10 @@ def set_flag(plane: Array, cells: Array, top: int, left: int, bit: int) -> None:
 
 
 @kernel
-def _tally(keys: Array, row_areas: Array, areas: Array, cells: Array, firsts: Array) -> None:
+def _tally(keys: Array, row_areas: Array, areas: Array, firsts: Array) -> None:
     """Count the (m, n) `keys`, whose rows have (m,) `row_areas`.
 
-    `areas`, `cells` and `firsts` have an entry for each key: the last is where it first occurs.
+    `areas` and `firsts` have an entry for each key: the last is where it first occurs.
     """
     m, n = keys.shape
     for i in range(m):
@@ -30,17 +30,15 @@ def _tally(keys: Array, row_areas: Array, areas: Array, cells: Array, firsts: Ar
                 key = np.uintp(row[np.uintp(start)])
                 firsts[key] = min(firsts[key], i * n + start)
                 areas[key] += (j - start) * row_areas[i]
-                cells[key] += j - start
                 start = j
 
 
 class Sets(NamedTuple):
-    """The sets that occur, in reading order. The last four have an entry for each."""
+    """The sets that occur, in reading order. The last three have an entry for each."""
 
     keys: Array  # (m, n): a small number in each cell, which stands for its set.
     key_of: Array
     flags: list[int]  # As the bits of a number of any size.
-    cells: Array
     areas: Array
 
 
@@ -50,9 +48,9 @@ def sets_in(planes: Array, row_areas: Array) -> Sets:
     for plane in planes[1:]:  # Only the keys that occur are carried on, so they stay few.
         numbers = np.cumsum(np.bincount(keys.ravel(), minlength=count) > 0, dtype=np.uint32)
         keys, count = (numbers[keys] - 1) << 8 | plane, int(numbers[-1]) << 8
-    areas, cells, firsts = np.zeros(count), np.zeros(count, np.int64), np.full(count, keys.size)
-    _tally(keys, row_areas, areas, cells, firsts)
-    seen = np.argsort(firsts, kind="stable")[: np.count_nonzero(cells)]
+    areas, firsts = np.zeros(count), np.full(count, keys.size)
+    _tally(keys, row_areas, areas, firsts)
+    seen = np.argsort(firsts, kind="stable")[: np.count_nonzero(firsts < keys.size)]
     examples = planes.reshape(len(planes), -1)[:, firsts[seen]].T
     flags = [int.from_bytes(example.tobytes(), "little") for example in examples]
-    return Sets(keys, seen, flags, cells[seen], areas[seen])
+    return Sets(keys, seen, flags, areas[seen])
