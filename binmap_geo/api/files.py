@@ -5,8 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+import shapely
+from pyproj import CRS
+
 from binmap_geo import foreign
 from binmap_geo.errors import OptionError
+from binmap_geo.geo.grid import transformer
 from binmap_geo.options.commands import COMMANDS
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.options.keywords import naming_keywords
@@ -20,11 +25,42 @@ _LAYERS = {it.command.name: it.command.layer for it in COMMANDS} | {"mask": "zon
 _GEOMETRIES = {it.command.name: it.command.geometry for it in COMMANDS}
 
 
+def check_sites(
+    path: PathLike, layer: str | None, default: str, overwrite: bool, inputs: Sequence[str]
+) -> Path:
+    """They go to a vector format, or without their shapes to a .csv."""
+    target = output_path(path, [*DRIVERS, ".csv"])
+    if target.suffix.lower() in DRIVERS:
+        return check_vector(target, layer, default, overwrite, inputs)
+    refuse_layer(layer)
+    check_file(target, overwrite, inputs)
+    return target
+
+
+def _with_centres(sites: foreign.GeoDataFrame) -> foreign.DataFrame:
+    """With `lon` and `lat` in WGS 84 for their shapes. Without a CRS those are empty."""
+    centres, crs = shapely.centroid(sites.geometry.array), sites.crs
+    degrees = shapely.bounds(centres)[:, :2].T * (1 if crs and not crs.is_engineering else np.nan)
+    if crs and not crs.is_engineering:
+        degrees = np.array(transformer(crs, CRS(4326)).transform(*degrees))
+    lon, lat = np.where(np.isfinite(degrees), degrees, np.nan)
+    table = sites.drop(columns=sites.geometry.name)
+    table = table.rename(
+        columns=lambda it: f"zone_{it}" if str(it).lower() in ("lon", "lat") else it
+    )
+    return table.assign(lon=(lon - 360 * np.round(lon / 360)).round(8), lat=lat.round(8))
+
+
 def save_sites(
     sites: foreign.GeoDataFrame, origin: Origin, path: PathLike, layer: str | None, overwrite: bool
 ) -> None:
+    default = _LAYERS.get(origin.command) or "sites"
     features = Features.of(sites, _GEOMETRIES.get(origin.command, "Polygon"))
-    write_features(features, path, layer, overwrite, origin, _LAYERS.get(origin.command) or "sites")
+    if Path(path).suffix.lower() == ".csv":
+        target = check_sites(path, layer, default, overwrite, origin.inputs)
+        write_table(_with_centres(features.to_frame()), target)
+    else:
+        write_features(features, path, layer, overwrite, origin, default)
 
 
 @naming_keywords
@@ -42,7 +78,7 @@ def write_sites(
     sites : GeoDataFrame
         From any search, also after filtering or merging.
     path : PathLike
-        Its extension picks the format: .gpkg, .geojson, .shp or .fgb.
+        Its extension picks the format: .gpkg, .geojson, .shp, .fgb, .kml or .csv.
     layer : str, optional
         The layer to write in a GeoPackage, whose others are kept. By default it is named after
         the search, such as "squares", or else "sites".
@@ -63,13 +99,7 @@ def refuse_layer(layer: str | None) -> None:
 
 
 def check_zones(path: PathLike, layer: str | None, overwrite: bool, inputs: Sequence[str]) -> Path:
-    """Zones go to a vector format, or without their shapes to a .csv."""
-    target = output_path(path, [*DRIVERS, ".csv"])
-    if target.suffix.lower() in DRIVERS:
-        return check_vector(target, layer, _LAYERS["mask"], overwrite, inputs)
-    refuse_layer(layer)
-    check_file(target, overwrite, inputs)
-    return target
+    return check_sites(path, layer, _LAYERS["mask"], overwrite, inputs)
 
 
 def save_zones(

@@ -1,10 +1,9 @@
-"""Sites and components as GeoPackage, GeoJSON, Shapefile or FlatGeobuf."""
+"""Sites and components as GeoPackage, GeoJSON, Shapefile, FlatGeobuf or KML."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -18,11 +17,9 @@ from binmap_geo.paths import plain_path
 from binmap_geo.results import Features, Origin
 from binmap_geo.writers.files import check_file, cut_short, output_path, publish, staging
 from binmap_geo.writers.geopackage import add_layer, check_layer
+from binmap_geo.writers.kml import write_kml
 from binmap_geo.writers.ogr import write_layer
 from binmap_geo.writers.styles import stage_sidecar, vector_style
-
-if TYPE_CHECKING:
-    pass
 
 DRIVERS = {
     ".gpkg": "GPKG",
@@ -30,6 +27,7 @@ DRIVERS = {
     ".json": "GeoJSON",
     ".shp": "ESRI Shapefile",
     ".fgb": "FlatGeobuf",
+    ".kml": "KML",
 }
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
 
@@ -51,19 +49,21 @@ def check_vector(
     return path
 
 
-def _for_geojson(features: Features, path: Path) -> Features:
-    """GDAL reprojects them to WGS 84, and cuts them at the antimeridian."""
+def _for_the_globe(features: Features, path: Path, driver: str) -> Features:
+    """For GeoJSON, GDAL reprojects them to WGS 84, and cuts them at the antimeridian."""
     import geopandas
 
     crs = features.crs
     if crs is None or crs.is_engineering:
         raise DataError(
-            f"{path.name}: GeoJSON is in WGS 84, so it needs a CRS. Use --src-crs or .gpkg."
+            f"{path.name}: {driver} is in WGS 84, so it needs a CRS. Use --src-crs or .gpkg."
         )
 
     def prepared(shapes: Array) -> Array:
         if not crs.is_geographic:  # Straight edges need more points to stay where they are.
-            return np.asarray(shapely.segmentize(shapes, 200 / unit_size(crs)))
+            shapes = shapely.segmentize(shapes, 200 / unit_size(crs))
+            if driver == "GeoJSON":
+                return shapes
         shapes = np.array(geopandas.GeoSeries(shapes, crs=crs).to_crs(4326).array, object)
         beyond = shapely.bounds(shapes)[:, 0] >= 180
         shapes[beyond] = shapely.transform(shapes[beyond], lambda xy: xy - (360, 0))
@@ -72,7 +72,7 @@ def _for_geojson(features: Features, path: Path) -> Features:
     return replace(
         features,
         batches=lambda: map(prepared, features.batches()),
-        crs=CRS.from_epsg(4326) if crs.is_geographic else crs,
+        crs=CRS.from_epsg(4326) if crs.is_geographic or driver == "KML" else crs,
     )
 
 
@@ -97,9 +97,14 @@ def write_features(
     if driver == "GPKG":
         add_layer(target, name, overwrite, style, partial(write_layer, features, driver, origin))
         return
+    if driver == "KML":
+        with staging(target) as folder:
+            write_kml(_for_the_globe(features, target, driver), origin, folder / "made.kml", name)
+            publish(folder / "made.kml", target)
+        return
     shapefile = driver == "ESRI Shapefile"
     if driver == "GeoJSON":
-        features = _for_geojson(features, target)
+        features = _for_the_globe(features, target, driver)
     elif shapefile and (long := [str(title) for title in features.table if len(str(title)) > 10]):
         warn(f"{target.name}: a Shapefile cuts field names to 10 letters: {', '.join(long)}.")
     with staging(target) as folder:
