@@ -54,7 +54,7 @@ FIELDS = {
     "area_m2": OutputField("measure", "area", show_area, show_area, _AREA_LABEL),
     "angle_deg": OutputField("real", "angle", "{:.4g}°".format),
     "colour": OutputField("text", "colour"),
-    "score": OutputField("real", "score", _show_score, "score {:.4g}".format),
+    "score": OutputField("real", "score", _show_score),
     "bound": OutputField("real", "bound", _show_score),
     "score_N": OutputField("real", "term N", "{:.3g}".format),
     "side_cells": OutputField("whole"),
@@ -76,6 +76,10 @@ FIELDS = {
 def field_named(name: str) -> OutputField:
     """A numbered field, such as lost_2_m2, is declared once with N for its number."""
     return FIELDS[re.sub(r"_\d+", "_N", name)]
+
+
+def is_ours(name: str) -> bool:
+    return re.sub(r"_\d+", "_N", name) in FIELDS
 
 
 def printed_among(names: Collection[str]) -> dict[str, OutputField]:

@@ -61,6 +61,11 @@ class Origin:
         record = frame.attrs.get(ORIGIN, {})
         return cls(record.get("command", ""), record.get("inputs", ()), record.get("options", {}))
 
+    @property
+    def is_ranked(self) -> bool:
+        """Without a score, footprints and points are only numbered."""
+        return self.command not in ("fit", "points") or "score" in self.options
+
     def record_in(self, frame: "GeoDataFrame") -> "GeoDataFrame":
         frame.attrs[ORIGIN] = json.loads(self.to_json())
         return frame

@@ -136,6 +136,9 @@ def sites_answer(answer: Answer["GeoDataFrame"], as_json: bool) -> list[str]:
         )
     if not len(found):
         return [*lines, "No site fits."]
+    if not answer.origin.is_ranked:
+        noun = "point" if answer.origin.command == "points" else "footprint"
+        return [*lines, f"1 {noun} fits." if len(found) == 1 else f"{len(found):,} {noun}s fit."]
     # A zone's own attributes follow, and may have any names.
     titles = list(found.columns[: found.columns.get_loc("zone") + 1] if split else found.columns)
     first = records(found.head(_SHOWN))

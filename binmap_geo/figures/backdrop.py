@@ -9,6 +9,7 @@ import numpy as np
 from affine import Affine
 
 from binmap_geo.core.grid.cells import BARRED, SUITABLE, Window
+from binmap_geo.core.patches.components import boundary
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.core.runtime.pool import in_order, thread_count
 from binmap_geo.geo.grid import Grid
@@ -23,20 +24,32 @@ from binmap_geo.writers.preview import Cells, Legend
 from binmap_geo.writers.styles import MASK, raster_legend
 
 _PIXELS = 1600
-_SUITABLE = "#45b08c"
-# Paler than suitable land, and unlike the orange of sites. Blue would be taken for water.
-_REMOVED = "#e6e6e6 #efe3a8 #e0c8e3 #d2c2ab #b4bac6 #f7d2d2 #c9c995 #b8abd9 #c3e6f5 #9fbfe6".split()  # noqa: SIM905
+SUITABLE_LAND = "#117733"
+# Mostly Paul Tol's light colours. All are far paler than suitable land, and neighbours differ in
+# blue or in lightness, which readers with colour blindness see too.
+LOST = "#e3e3e3 #eedd88 #77aadd #ffaabb #999999 #99ddff #aaaa00 #b8abd9 #ee8866 #bbcc33".split()  # noqa: SIM905
 _KEPT, _BLANK = 0, -1  # Other codes are 1 + the index of the rule that removed the cell.
 
 
+def rim_of(marked: Array, grid: Grid) -> Array:
+    """(n, 4) segments on the map, round the marked cells of a grid."""
+    edges = boundary([np.ascontiguousarray(marked).view(np.uint8)], grid.whole).reshape(-1, 2)
+    return np.column_stack(grid.to_map(*edges.T)).reshape(-1, 4)
+
+
+def shown_area(recipe: Recipe, area: float) -> str:
+    return f"{area:,.0f} cells" if recipe.grid.ground is None else show_area(area)
+
+
 @dataclass(frozen=True)
-class _Sampler:
+class Sampler:
     grid: Grid
     window: Window
+    step: int
 
-    @property
-    def step(self) -> int:
-        return math.ceil(max(self.window.rows, self.window.cols) / _PIXELS)
+    @classmethod
+    def for_figure(cls, grid: Grid, window: Window) -> "Sampler":
+        return cls(grid, window, math.ceil(max(window.rows, window.cols) / _PIXELS))
 
     def of(
         self, values: Array, strip: Window, covered: Window | None = None, blank: float = 0
@@ -63,7 +76,7 @@ class _Sampler:
 
 
 def of_raster(raster: Raster, windows: Iterable[Window]) -> list[Cells]:
-    samplers = [_Sampler(raster.grid, window) for window in windows]
+    samplers = [Sampler.for_figure(raster.grid, window) for window in windows]
     rows = [[sampler.of(values, strip) for sampler in samplers] for strip, values in raster.strips]
     codes = [np.concatenate(parts).astype(np.int32) for parts in zip(*rows, strict=True)]
     legend = raster_legend(raster.kind, int(max(panel.max() for panel in codes)))
@@ -82,34 +95,40 @@ def _codes(after_each_rule: list[Array]) -> Array:
     return codes
 
 
-def _reason(rule: Rule) -> str:
-    """A label such as "Gentle slope" says what is kept, and so cannot stand alone."""
-    if rule.kind == "no data":
-        return rule.label[0].upper() + rule.label[1:]
-    return f"Ruled out by “{rule.label}”"
-
-
-def _legend(recipe: Recipe, tally: Tally) -> Legend:
-    in_cells = recipe.grid.ground is None
-    left = tally.counts[1:, 0 if in_cells else 1]
+def _legend(recipe: Recipe, left: Array) -> Legend:
+    """`left` is the ground with data, and then what each rule leaves."""
     costs = -np.diff(left)
     costs[0] += costs[costs < 0].sum()  # Filled holes are given back to the first rule.
-
-    def said(amount: float) -> str:
-        return f"{amount:,.0f} cells" if in_cells else show_area(amount)
-
     costly = [(k, rule) for k, rule in enumerate(recipe.rules) if costs[k] > 0]
-    return [(_KEPT, _SUITABLE, f"Suitable: {said(left[-1])}")] + [
-        (k + 1, colour, f"{_reason(rule)}: {said(costs[k])}")
-        for (k, rule), colour in zip(costly, cycle(_REMOVED), strict=False)
+    return [(_KEPT, SUITABLE_LAND, f"Suitable: {shown_area(recipe, left[-1])}")] + [
+        (k + 1, colour, f"{rule.in_words.lost}: {shown_area(recipe, costs[k])}")
+        for (k, rule), colour in zip(costly, cycle(LOST), strict=False)
     ]
 
 
-def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) -> list[Cells]:
-    """The scores of suitable cells, or without them, which rule removed each of the others."""
-    samplers, settings = [_Sampler(recipe.grid, window) for window in windows], callers_settings()
+def _panel(
+    sampler: Sampler, strips: Iterable[tuple[Array, Array, Array]], legend: Legend | None
+) -> Cells:
+    """From the codes, scores and study area of each strip. Without a legend, it shows the
+    scores."""
+    codes, values, inside = map(np.concatenate, zip(*strips, strict=True))
+    if legend:
+        cells = sampler.cells(codes, legend)
+    else:
+        values = np.where(codes == _KEPT, values, np.nan)
+        codes = np.where(codes == _BLANK, _BLANK, np.isnan(values))
+        cells = sampler.cells(codes, [(1, MASK[0][1], "Not suitable, or no score")], values)
+    return cells._replace(inside=inside == SUITABLE)
 
-    def sample(strip: Window) -> tuple[list[tuple[Array, Array]], Tally]:
+
+def of_mask(
+    recipe: Recipe, windows: Iterable[Window], scores: Scores | None
+) -> tuple[list[Cells], str]:
+    """The scores of suitable cells, or else which rule removed each of the others. Also how much
+    land is suitable."""
+    samplers, settings = [Sampler.for_figure(recipe.grid, it) for it in windows], callers_settings()
+
+    def sample(strip: Window) -> tuple[list[tuple[Array, Array, Array]], Tally]:
         seen: list[list[Array]] = []
 
         def watch(states: Array, covered: Window) -> None:
@@ -123,27 +142,21 @@ def of_mask(recipe: Recipe, windows: Iterable[Window], scores: Scores | None) ->
             states, tally = recipe.read_by(strip, judge)
             if not seen:  # None of the study area lies in this strip.
                 watch(states, strip)
-            values = scores.read(strip) if scores else None
+            values = scores.read(strip) if scores else states
+            everywhere = np.broadcast_to(np.uint8(SUITABLE), states.shape)
+            inside = recipe.study.inside.states(strip, set()) if recipe.study else everywhere
         codes = (_codes(list(stages)) for stages in zip(*seen, strict=True))
         return [
-            (panel, panel if values is None else sampler.of(values, strip))
+            (panel, sampler.of(values, strip), sampler.of(inside, strip))
             for sampler, panel in zip(samplers, codes, strict=True)
         ], tally
 
     recipe.read_layers()
     with small_cache([*recipe.fields, *(scores.fields if scores else [])]):
         strips, tallies = zip(*in_order(sample, recipe.strips(), thread_count(None)), strict=True)
-    legend, panels = _legend(recipe, sum(tallies, Tally())), []
-    for sampler, parts in zip(samplers, zip(*strips, strict=True), strict=True):
-        codes, values = map(np.concatenate, zip(*parts, strict=True))
-        if scores:
-            values = np.where(codes == _KEPT, values, np.nan)
-            codes = np.where(codes == _BLANK, _BLANK, np.isnan(values))
-            panels.append(
-                sampler.cells(codes, [(1, MASK[0][1], "Not suitable, or no score")], values)
-            )
-        else:
-            panels.append(sampler.cells(codes, legend))
-    if recipe.study:
-        return [cells._replace(blank="Outside the study area, or no data") for cells in panels]
-    return panels
+    left = sum(tallies, Tally()).counts[1:, 0 if recipe.grid.ground is None else 1]
+    legend = None if scores else _legend(recipe, left)
+    panels = [_panel(*it, legend) for it in zip(samplers, zip(*strips, strict=True), strict=True)]
+    if recipe.study and (inside := panels[0].inside) is not None:
+        panels[0] = panels[0]._replace(outline=rim_of(inside, panels[0].grid))
+    return panels, shown_area(recipe, left[-1])

@@ -13,9 +13,11 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import BinmapWarning
 from binmap_geo.fields import FIELDS
 from binmap_geo.figures import backdrop
+from binmap_geo.figures.headline import headline, with_unit
 from binmap_geo.geo.crs import same_crs
 from binmap_geo.geo.grid import Bounds
 from binmap_geo.geo.layer import single_parts
+from binmap_geo.mask.wording import plain_name
 from binmap_geo.results import Origin
 from binmap_geo.search.land import in_working_crs
 from binmap_geo.writers.preview import Cells, Dots, Panel, Picture
@@ -24,44 +26,22 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
 
 _MOST_LABELS = 100  # The ranks of more sites say little.
-_NOUNS = {
-    "fit": "placement",
-    "points": "point",
-    "empty": "gap",
-    "perimeter": "perimeter",
-    "": "site",
-}
 
 
-def _title(sites: "GeoDataFrame", origin: Origin, name: str) -> str:
-    command, options, count = origin.command, origin.options, len(sites)
-    noun = _NOUNS.get(command, command) + "s" * (count != 1)
-    where = f"among the points of {name}" if command == "empty" else f"in {name}"
-    if not count:
-        return f"Suitable land {where}" if command in ("", "mask") else f"No {noun} fit {where}"
-    if "score" in options or command == "perimeter":
-        rank = "lowest-scoring" if options.get("minimize") else "highest-scoring"
-    elif command in _NOUNS and command != "empty":
-        return f"{count:,} {noun} {where}"
-    else:
-        rank = "largest"
-    if "zone" in sites:
-        return f"The {rank} {noun} of each {'patch' if 'per_patch' in options else 'zone'} {where}"
-    return " ".join(["The", *[f"{count:,}"] * (count > 1), rank, noun, where])
-
-
-def _caption(sites: "GeoDataFrame") -> str:
+def _caption(sites: "GeoDataFrame", unit: str | None) -> str:
     site = sites.iloc[0].dropna()
     said = [
         field.caption(float(site[name]))
         for name, field in FIELDS.items()
         if field.caption and name in site
     ]
+    if isinstance(score := site.get("score"), float):
+        said.append(f"score {with_unit(score, unit)}")
     zone = f" of zone {site['zone']}" if "zone" in site else ""
     return ", ".join([f"Site {site.get('rank', 1)}{zone}", *said])
 
 
-def _in_order(
+def in_order(
     sites: "GeoDataFrame | GeoSeries | None", origin: Origin, crs: CRS | None
 ) -> "GeoDataFrame":
     """Those that have a shape, in the map's CRS, the most important first."""
@@ -101,7 +81,9 @@ def _close_up(sites: "GeoDataFrame") -> list[Bounds]:
 
 
 def _fitted(cells: Cells, sites: "GeoDataFrame") -> Bounds:
-    """The box round the cells with data, less any margins in which nothing is suitable."""
+    """The box round the study area, or else the data less margins in which nothing is suitable."""
+    if cells.outline is not None and len(cells.outline):
+        return _around(np.concatenate([cells.outline[:, :2], _corners(sites)]), 0.02)
     ends = []
     for axis, size in ((0, cells.grid.cols), (1, cells.grid.rows)):
         data, kept = (
@@ -116,7 +98,7 @@ def _fitted(cells: Cells, sites: "GeoDataFrame") -> Bounds:
     return _around(np.concatenate([corners, _corners(sites)]), 0.01)
 
 
-def _zone_outlines(ground: OnCells) -> list[shapely.Geometry]:
+def zone_outlines(ground: OnCells) -> list[shapely.Geometry]:
     if ground.zones is None:
         return []
     shapes = in_working_crs(ground.zones(), ground.recipe.grid)
@@ -129,24 +111,46 @@ def _on_cells(ground: OnCells, sites: "GeoDataFrame", origin: Origin) -> list[Pa
         window = window_around(np.column_stack(recipe.grid.corners_of(box))).clipped(recipe.window)
         close_ups += [(box, window)] if window.rows else []
     windows = [recipe.window, *(window for _, window in close_ups)]
+    unit = ground.scores.units if ground.scores else None
     if ground.levels:
-        title = f"How deeply patches nest in {recipe.name}"
+        title = f"How deeply patches nest in {plain_name(recipe.name)}"
         cells = backdrop.of_raster(ground.levels(), windows)
     else:
-        title = _title(sites, origin, recipe.name)
-        cells = backdrop.of_mask(recipe, windows, ground.scores)
+        cells, land = backdrop.of_mask(recipe, windows, ground.scores)
+        title = headline(sites, origin, recipe.name, land, unit)
     whole = Panel(title, _fitted(cells[0], sites), cells[0])
-    return [whole, *(Panel(_caption(sites), box, cells[1]) for box, _ in close_ups)]
+    return [whole, *(Panel(_caption(sites, unit), box, cells[1]) for box, _ in close_ups)]
+
+
+def area_outlines(ground: OnPoints) -> list[shapely.Geometry]:
+    points, area = ground
+    if area is None:
+        return []
+    return list((area.to_crs(points.crs) if points.crs else area).boundary.explode().array)
+
+
+def _rings(
+    ground: OnCells | OnPoints, sites: "GeoDataFrame", origin: Origin
+) -> list[shapely.Polygon]:
+    """The cells that a perimeter adds up: all but the inside of its rectangle."""
+    if origin.command != "perimeter" or not isinstance(ground, OnCells):
+        return []
+    grid, rings = ground.recipe.grid, []
+    for shape in sites.geometry:
+        cells = np.array(grid.to_cells(*shapely.get_coordinates(shape).T))
+        inner = cells.clip(
+            cells.min(axis=1, keepdims=True) + 1, cells.max(axis=1, keepdims=True) - 1
+        )
+        rings.append(shape - shapely.Polygon(np.column_stack(grid.to_map(*inner))).buffer(0))
+    return rings
 
 
 def _on_points(ground: OnPoints, sites: "GeoDataFrame", origin: Origin) -> list[Panel]:
-    (points, area), rings = ground, ()
-    if area is not None:
-        rings = (area.to_crs(points.crs) if points.crs else area).boundary.explode().array
-    xy, dots = np.concatenate([points.xy, _corners(sites)]), Dots(points.xy, rings)
-    title = _title(sites, origin, points.name) if origin.command else f"The points of {points.name}"
+    points, title = ground.points, f"The points of {plain_name(ground.points.name)}"
+    xy, dots = np.concatenate([points.xy, _corners(sites)]), Dots(points.xy, area_outlines(ground))
+    title = headline(sites, origin, points.name, "", None) if origin.command else title
     whole = Panel(title, _around(xy if len(xy) else np.zeros((1, 2)), 0.03), dots)
-    return [whole, *(Panel(_caption(sites), box, dots) for box in _close_up(sites))]
+    return [whole, *(Panel(_caption(sites, None), box, dots) for box in _close_up(sites))]
 
 
 def picture_of(
@@ -156,17 +160,18 @@ def picture_of(
     title: str | None = None,
 ) -> Picture:
     crs = ground.recipe.grid.crs if isinstance(ground, OnCells) else ground.points.crs
-    frame, score_name, zones = _in_order(sites, origin, crs), "", []
+    frame, score_name, zones = in_order(sites, origin, crs), "", []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
         if isinstance(ground, OnPoints):
             panels = _on_points(ground, frame, origin)
         else:
-            panels, zones = _on_cells(ground, frame, origin), _zone_outlines(ground)
+            panels, zones = _on_cells(ground, frame, origin), zone_outlines(ground)
             if scores := ground.scores:
-                score_name = scores.name + (f" ({scores.units})" if scores.units else "")
+                score_name = scores.title
     panels[0] = panels[0] if title is None else panels[0]._replace(title=title)
     # Ranks within zones would be a crowd of ones.
-    is_ranked = "rank" in frame and frame["rank"].is_unique and len(frame) <= _MOST_LABELS
-    labels = [f"#{rank}" for rank in frame["rank"]] if is_ranked else []
-    return Picture(panels, crs, np.asarray(frame.geometry.array), labels, score_name, zones)
+    is_ranked = origin.is_ranked and "rank" in frame and frame["rank"].is_unique
+    labels = [f"#{it}" for it in frame["rank"]] if is_ranked and len(frame) <= _MOST_LABELS else []
+    shapes, shaded = np.asarray(frame.geometry.array), _rings(ground, frame, origin)
+    return Picture(panels, crs, shapes, labels, score_name, zones, shaded)

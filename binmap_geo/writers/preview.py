@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,10 +17,9 @@ from pyproj import CRS
 
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import OptionError
-from binmap_geo.geo.grid import Bounds, Grid, crs_name, metres_per_unit
-from binmap_geo.options.inputs import PathLike
+from binmap_geo.geo.grid import Bounds, Grid, crs_name, from_degrees, metres_per_unit, to_degrees
 from binmap_geo.units import show_length
-from binmap_geo.writers.files import check_file, output_path, publish, staging
+from binmap_geo.writers.files import publish, staging
 from binmap_geo.writers.styles import SITE
 
 if TYPE_CHECKING:
@@ -31,7 +30,9 @@ if TYPE_CHECKING:
 Legend = list[tuple[int, str, str]]  # A code, its colour and its label.
 
 _LABELLED, _LEGEND_ROWS = 20, 12
-_APART, _TINY = 0.045, 0.015  # Shares of the view: between labels, and a site that needs a marker.
+_TINY = 0.015  # Of the view: a site that needs a marker.
+_LETTER, _LINE, _MARKER = 5.2, 12, 4  # Points: the width of a digit, a label's height, a radius.
+_ARROW = np.array([10, 4, -13 + 4j, -9, -13 - 4j])  # Its letter and its corners. It points east.
 _POINTS = "#0072b2"
 
 
@@ -40,7 +41,8 @@ class Cells(NamedTuple):
     codes: Array  # Negative where there is no data.
     legend: Legend
     scores: Array | None = None  # They are drawn over the codes, where not NaN.
-    blank: str = "No data"  # What a negative code means.
+    inside: Array | None = None  # Marks the study area. The ground outside it is left plain.
+    outline: Array | None = None  # Of that: (n, 4) segments on the map.
 
 
 class Dots(NamedTuple):
@@ -61,13 +63,7 @@ class Picture(NamedTuple):
     labels: list[str]  # For the first few.
     score_name: str = ""
     zones: Sequence[shapely.Geometry] = ()  # Their outlines.
-
-
-def check_preview(given: PathLike, overwrite: bool, inputs: Iterable[str]) -> Path:
-    path = output_path(given, (".png", ".pdf", ".svg"))
-    need_matplotlib()
-    check_file(path, overwrite, inputs)
-    return path
+    shaded: Sequence[shapely.Polygon] = ()
 
 
 def need_matplotlib() -> None:
@@ -92,6 +88,7 @@ def _draw_dots(axes: Axes, dots: Dots) -> list[Artist]:
 
 
 def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> list[Artist]:
+    from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize, to_rgba
     from matplotlib.patches import Patch
     from matplotlib.transforms import Affine2D
@@ -113,8 +110,13 @@ def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> l
             bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, extend="both")
             bar.set_label(picture.score_name, parse_math=False)
     entries = [Patch(color=colour, label=label) for _, colour, label in cells.legend[:_LEGEND_ROWS]]
-    blank = [Patch(facecolor="white", edgecolor="#999999", label=cells.blank)]
-    return [*entries, *(blank if (cells.codes < 0).any() else [])]
+    if ((cells.codes < 0) & (True if cells.inside is None else cells.inside)).any():
+        entries.append(Patch(facecolor="white", edgecolor="#999999", label="No data"))
+    if cells.outline is None:
+        return [*entries]
+    rim = LineCollection(list(cells.outline.reshape(-1, 2, 2)), colors="black", linewidths=0.8)
+    rim.set(label="Study area", capstyle="round")
+    return [*entries, axes.add_collection(rim)]
 
 
 def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
@@ -128,14 +130,17 @@ def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
     axes.set_aspect(metres[1] / metres[0] if metres else 1)
 
     class OffTheCorners(MaxNLocator):
-        """In a corner, the labels of the two axes would collide."""
+        """Labels must not meet each other, nor in a corner those of the other axis."""
 
         def tick_values(self, vmin: float, vmax: float) -> list[float]:
+            box, letters = axes.get_window_extent(), len(f"{max(abs(vmin), abs(vmax)):,.7g}") + 3
+            points = (box.width if self.axis is axes.xaxis else box.height) * 72 / axes.figure.dpi
+            self.set_params(nbins=int(np.clip(points / (letters * _LETTER), 1, 6)))
             ticks = super().tick_values(vmin, vmax)
             return [tick for tick in ticks if 0.06 < (tick - vmin) / (vmax - vmin) < 0.94]
 
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(OffTheCorners(5))
+        axis.set_major_locator(OffTheCorners(min_n_ticks=1))
         axis.set_major_formatter(
             StrMethodFormatter("{x:,.10g}" + "°" * bool(crs and crs.is_geographic))
         )
@@ -146,7 +151,7 @@ def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
     axes.set_xlabel(
         textwrap.shorten(crs_name(crs), 60) if crs else "", fontsize=8, parse_math=False
     )
-    axes.set_title(textwrap.fill(panel.title, 60), parse_math=False, fontsize=11)
+    axes.set_title(textwrap.fill(panel.title, 52), parse_math=False, fontsize=11)
     unit = metres[0] if metres else 1
     quarter = (east - west) * unit / 4
     power = 10 ** math.floor(math.log10(quarter))
@@ -159,29 +164,81 @@ def _draw_frame(axes: Axes, panel: Panel, crs: CRS | None) -> None:
     bar.patch.set(alpha=0.85, edgecolor="none")
     bar.set_zorder(2.5)  # Under sites and points.
     axes.add_artist(bar)
+    if crs and metres:
+        _draw_north(axes, crs, panel.box, metres)
 
 
-def _draw_labels(axes: Axes, labels: list[str], boxes: Array, view: Bounds) -> None:
-    """Each goes over its site. One that would cover an earlier label is left out."""
+def _draw_north(axes: Axes, crs: CRS, box: Bounds, metres: tuple[float, float]) -> None:
+    """True north, as it is in the middle of the view."""
+    from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea
+    from matplotlib.patches import Polygon
+    from matplotlib.text import Text
+
+    if crs.geodetic_crs is None:
+        return
+    lon, lat = to_degrees(crs, (box[0] + box[2]) / 2, (box[1] + box[3]) / 2)
+    x, y = from_degrees(crs, np.array([lon, lon]), np.array([lat - 1e-4, lat]))
+    if np.isfinite(way := complex((x[1] - x[0]) * metres[0], (y[1] - y[0]) * metres[1])) and way:
+        area, corners = DrawingArea(30, 30), _ARROW * way / abs(way) + (15 + 15j)
+        area.add_artist(Polygon(np.column_stack([corners.real, corners.imag])[1:], color="black"))
+        area.add_artist(
+            Text(corners[0].real, corners[0].imag, "N", size=8, ha="center", va="center")
+        )
+        arrow = AnchoredOffsetbox("upper right", child=area, pad=0.1, borderpad=0.3)
+        arrow.patch.set(alpha=0.7, edgecolor="none")
+        arrow.set_zorder(2.5)
+        axes.add_artist(arrow)
+
+
+def _label_places(shape: shapely.Geometry, half: Array) -> Iterator[Array]:
+    """In points: on a site, beside it, and then further off."""
+    (west, south, east, north), gap = shape.bounds, half + _MARKER
+    if min(east - west, north - south) > 3 * _LINE:
+        yield np.array(shapely.point_on_surface(shape).coords[0])
+    middle, reach = (
+        np.array([west + east, south + north]) / 2,
+        np.array([east - west, north - south]) / 2,
+    )
+    for gaps in (1, 2.5):
+        for way in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)):
+            yield middle + (reach + gaps * gap) * way
+
+
+def _draw_labels(axes: Axes, picture: Picture, view: Bounds) -> None:
+    """One that would touch another site or label wherever it went is left out."""
     from matplotlib.patheffects import withStroke
 
-    size, placed = np.subtract(view[2:], view[:2]), np.empty((0, 2))
-    for label, box in zip(labels[:_LABELLED], boxes, strict=False):
-        x, y = (box[:2] + box[2:]) / 2
-        at, small = np.subtract((x, y), view[:2]) / size, ((box[2:] - box[:2]) / size).max() < 0.08
-        if (abs(at - 0.5) < 0.5).all() and not (abs(placed - at) < _APART).all(axis=1).any():
-            placed = np.vstack([placed, at])
-            halo = [withStroke(linewidth=2.5, foreground="white")]
-            on = (x, box[3] if small else y)
-            text = axes.annotate(label, on, (0, 9 * small), textcoords="offset points", zorder=5)
-            text.set(
-                ha="center",
-                va="center",
-                weight="bold",
-                fontsize=9,
-                path_effects=halo,
-                parse_math=False,
-            )
+    # Points for a unit of the map, by the least size that the layout may leave it.
+    size, corner = np.subtract(view[2:], view[:2]), view[:2]
+    scale = np.array(axes.get_window_extent().size) * 0.8 * 72 / axes.figure.dpi / size
+    taken = list(shapely.transform(picture.shapes, lambda xy: (xy - corner) * scale))
+    frame, halo = shapely.box(0, 0, *size * scale), [withStroke(linewidth=2.5, foreground="white")]
+    for k, label in enumerate(picture.labels[:_LABELLED]):
+        shape, half = taken[k], np.array([len(label) * 3.5, _LINE / 2])
+        for place in _label_places(shape, half) if frame.contains(shape.centroid) else ():
+            room = shapely.box(*(place - half), *(place + half))
+            is_near = shapely.dwithin(room, [*taken[:k], *taken[k + 1 :]], _MARKER)
+            if frame.contains(room) and not is_near.any():
+                taken.append(room)
+                at = place / scale + corner
+                text = axes.text(at[0], at[1], label, zorder=5, parse_math=False, path_effects=halo)
+                text.set(ha="center", va="center", weight="bold", fontsize=9)
+                if room.distance(shape) > 1.5 * _MARKER:
+                    line = shapely.get_coordinates(shapely.shortest_line(room, shape))
+                    axes.plot(*(line / scale + corner).T, color="black", linewidth=0.6, zorder=3.5)
+                break
+
+
+def _draw_shaded(axes: Axes, shapes: Sequence[shapely.Polygon]) -> list[Artist]:
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path as Outline
+
+    rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(list(shapes))))
+    paths = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    style = {"facecolor": SITE, "alpha": 0.6, "linewidth": 0, "zorder": 2.8}
+    return [
+        axes.add_patch(PathPatch(Outline.make_compound_path(*paths), label="Its ring", **style))
+    ]
 
 
 def _draw_shapes(axes: Axes, picture: Picture, view: Bounds) -> list[Artist]:
@@ -201,14 +258,13 @@ def _draw_shapes(axes: Axes, picture: Picture, view: Bounds) -> list[Artist]:
     tiny = ((boxes[:, 2:] - boxes[:, :2]) / np.subtract(view[2:], view[:2])).max(axis=1) < _TINY
     if (marked := tiny & ((kinds == 0) | (len(parts) < 200))).any():
         x, y = (boxes[marked, :2] + boxes[marked, 2:]).T / 2
-        size = 40 if len(parts) < 200 else 16 if len(parts) < 5000 else 1
-        edge = 0.08 * math.sqrt(size)
-        drawn.append(
-            axes.scatter(
-                x, y, size, SITE, edgecolors="white", linewidths=edge, label="Sites", zorder=4
-            )
-        )
-    _draw_labels(axes, picture.labels, shapely.bounds(picture.shapes), view)
+        # Many are small and plain, so that the land shows between them.
+        size = 36 if len(parts) < 50 else 10 if len(parts) < 500 else 5 if len(parts) < 3000 else 1
+        fill, rim = (SITE, "white") if len(parts) < 50 else ("white", "black")
+        edge = 0.15 * math.sqrt(size)
+        dots = axes.scatter(x, y, size, fill, edgecolors=rim, linewidths=edge, zorder=4)
+        dots.set(label="Sites")
+        drawn.append(dots)
     return drawn[:1]
 
 
@@ -243,8 +299,11 @@ def draw(picture: Picture, on: Axes | None) -> Figure:
         else:
             entries = _draw_cells(axes, panel.ground, picture, axes is panels[-1])
         entries += _draw_outlines(axes, picture.zones, "Zones")
-        legends.append(entries + _draw_shapes(axes, picture, panel.box))
+        entries += _draw_shapes(axes, picture, panel.box)
+        legends.append(entries + _draw_shaded(axes, picture.shaded) if picture.shaded else entries)
         _draw_frame(axes, panel, picture.crs)
+        if picture.labels:
+            _draw_labels(axes, picture, panel.box)
     figure, entries = cast("Figure", panels[0].figure), legends[0]
     labels = [textwrap.fill(str(entry.get_label()), 55) for entry in entries]
     if on:
@@ -257,6 +316,8 @@ def draw(picture: Picture, on: Axes | None) -> Figure:
     legend.set_frame_on(False)
     for text in legend.get_texts():
         text.set_parse_math(False)
+    if not on and (layout := figure.get_layout_engine()):
+        layout.execute(figure)  # Maps keep their shape, so the layout settles only at a second try.
     return figure
 
 

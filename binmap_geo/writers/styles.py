@@ -1,11 +1,11 @@
 """QGIS styles, filled in from the templates in `qml`."""
 
+import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from string import Template
-from xml.sax.saxutils import escape
 
 from binmap_geo.errors import warn
 from binmap_geo.fields import size_label
@@ -19,7 +19,7 @@ _PATCHES = ["#009e73", "#e69f00", "#cc79a7", "#000000"]
 _SHARES = [0, 0.05, 0.15, 0.3, 0.6, 1]
 _GREENS = ["#e6f5f0", "#b3e2d5", "#66c5ab", "#009e73", "#005a41"]
 _REASONS = ["f0c566", "e0afca", "c2c2c2", "e69e66", "f6ef8e", "b8abd9", "66aad1"]
-_SCORES = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"]  # Viridis, as in figures.
+SCORES = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"]  # Viridis, as in figures.
 _HOLES = ["#56b4e9", "#0072b2", "#f0e442", "#999999"]
 
 
@@ -44,7 +44,7 @@ def _filled(template: str, **values: object) -> _Xml:
     if template.endswith(".qml"):
         template = (Path(__file__).with_name("qml") / template).read_text("utf-8")
     safe = {
-        name: value if isinstance(value, _Xml) else escape(str(value), {'"': "&quot;"})
+        name: value if isinstance(value, _Xml) else html.escape(str(value))
         for name, value in values.items()
     }
     return _Xml(Template(template).substitute(safe))
@@ -94,7 +94,7 @@ def vector_style(features: Features, origin: Origin) -> str:
         symbols=_joined(symbols),
         kind=kind,
         placement=(0, 2, 1)[kind],
-        labelled=int("rank" in table),
+        labelled=int("rank" in table and origin.is_ranked),
         label=" || ".join(filter(None, ["'#'", '"rank"', size])),
     )
 
@@ -127,8 +127,8 @@ def _reason_legend(names: Mapping[int, str]) -> list[tuple[int, str, str]]:
 
 
 def _score_legend(least: float, most: float) -> list[tuple[float, str, str]]:
-    values = [least + (most - least) * k / (len(_SCORES) - 1) for k in range(len(_SCORES))]
-    stops = dict(zip(values, _SCORES, strict=True))  # One, if all scores are the same.
+    values = [least + (most - least) * k / (len(SCORES) - 1) for k in range(len(SCORES))]
+    stops = dict(zip(values, SCORES, strict=True))  # One, if all scores are the same.
     return [(value, colour, f"{value:.4g}") for value, colour in stops.items()]
 
 
@@ -138,13 +138,17 @@ def raster_style(
     """`ends` are the least and the greatest value."""
     is_ramp = kind in ("sides", "score")
     template, tag = ("ramp.qml", "item") if is_ramp else ("palette.qml", "paletteEntry")
-    entry = f'<{tag} value="$value" color="$colour" alpha="255" label="$label"/>'
+    entry = f'<{tag} value="$value" color="$colour" alpha="$alpha" label="$label"/>'
     legend: Sequence[tuple[float, str, str]]
     if kind == "score":
         legend = _score_legend(*ends)
     else:
         legend = _reason_legend(names) if names else raster_legend(kind, int(ends[1]))
-    entries = _joined(_filled(entry, value=v, colour=c, label=label) for v, c, label in legend)
+    clear = 0 if kind == "mask" else None  # So that what lies under unsuitable ground shows.
+    entries = _joined(
+        _filled(entry, value=value, colour=colour, label=label, alpha=255 * (value != clear))
+        for value, colour, label in legend
+    )
     least, largest = legend[0][0], legend[-1][0]
     return _filled(template, origin=origin.to_json(), entries=entries, least=least, largest=largest)
 

@@ -370,5 +370,6 @@ def test_rasters_and_components_open_styled(qgis, tmp_path):
             np.unique(drawn[values == value], axis=0).tolist() for value in np.unique(values)
         ]
         assert [len(own) for own in colours] == [1] * len(colours)
-        assert len({str(own) for own in colours}) == len(colours)
-        assert (drawn[values == 255] == 255).all()  # Nodata is clear.
+        is_clear = (values == 255) | (values == 0) & (path == mask)
+        assert (drawn[is_clear] == 255).all()
+        assert len({str(own) for own in colours}) == len(np.unique(np.where(is_clear, 255, values)))

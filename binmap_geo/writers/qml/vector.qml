@@ -12,7 +12,7 @@
         <text-buffer bufferDraw="1" bufferSize="0.8" bufferColor="255,255,255,255"/>
       </text-style>
       <placement placement="$placement" centroidWhole="0" centroidInside="1"/>
-      <rendering drawLabels="1" obstacle="0"/>
+      <rendering drawLabels="1" obstacle="1" obstacleType="0" obstacleFactor="2"/>
     </settings>
   </labeling>
   <layerGeometryType>$kind</layerGeometryType>
