@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from binmap_geo.api.info import layer_info, raster_info
     from binmap_geo.api.mask import read_mask, write_mask, zone_shares
     from binmap_geo.api.perimeter import best_perimeter
-    from binmap_geo.api.plot import plot
+    from binmap_geo.api.plot import plot, write_report
     from binmap_geo.api.points import place_points
     from binmap_geo.api.region import best_regions
     from binmap_geo.api.score import write_score
@@ -48,6 +48,7 @@ _HOMES = {
     "zone_shares": "api.mask",
     "nesting_depth": "api.depth",
     "plot": "api.plot",
+    "write_report": "api.plot",
     "raster_info": "api.info",
     "read_mask": "api.mask",
     "write_mask": "api.mask",
@@ -79,6 +80,7 @@ __all__ = [
     "raster_info",
     "read_mask",
     "write_mask",
+    "write_report",
     "write_score",
     "write_sites",
     "zone_shares",

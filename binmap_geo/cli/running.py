@@ -7,14 +7,16 @@ from typing import Any, TypeVar
 
 from binmap_geo.answer import Answer
 from binmap_geo.api.common import input_files, refuse_with
-from binmap_geo.api.files import refuse_layer, save_sites
+from binmap_geo.api.files import check_sites, refuse_layer, save_sites
 from binmap_geo.api.info import describe_raster, describe_vector, first_input
+from binmap_geo.api.previews import check_preview, is_report, save_preview
 from binmap_geo.cli import reports, text
 from binmap_geo.cli.reasons import explain_answer
-from binmap_geo.figures.picture import picture_of
+from binmap_geo.errors import OptionError
 from binmap_geo.mask.build import build_recipe
 from binmap_geo.mask.criteria_file import declared_variables, is_criteria_file
 from binmap_geo.mask.mask import Mask
+from binmap_geo.mask.reasons import sketched
 from binmap_geo.mask.variables import assignments
 from binmap_geo.options.commands import (
     Explain,
@@ -30,8 +32,6 @@ from binmap_geo.options.inputs import Chosen
 from binmap_geo.options.shared import OnMask, SiteFiles
 from binmap_geo.readers.rasters.datasets import NotARaster
 from binmap_geo.readers.rasters.sources import layer_instead
-from binmap_geo.writers.preview import check_preview, draw, save
-from binmap_geo.writers.vector import check_vector
 
 Given = TypeVar("Given", bound=Options)
 
@@ -51,7 +51,7 @@ def _part(options: type[Given], values: Mapping[str, Any]) -> Given:
 
 def _check_sites_file(files: SiteFiles, layer: str, inputs: list[str]) -> None:
     if files.output is not None:
-        check_vector(files.output, files.layer, layer, files.overwrite, inputs)
+        check_sites(files.output, files.layer, layer, files.overwrite, inputs)
     else:
         refuse_layer(files.layer)
 
@@ -91,9 +91,12 @@ def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[s
     for option in Criteria.declared():
         if option.repeats and option.keyword in values:
             values[option.keyword] = list(values[option.keyword])
+    if "title" in values and "preview" not in values:
+        raise OptionError("--title is that of a report or a picture. Give --preview too.")
     _share_variables(values)
     if issubclass(options, OnMask):
-        values["mask"] = Mask(build_recipe(_part(Criteria, values)))
+        recipe = build_recipe(_part(Criteria, values))
+        values["mask"] = Mask(sketched(recipe) if is_report(values.get("preview")) else recipe)
     given, files = _part(options, values), _part(SiteFiles, values)
     inputs, finds_sites = input_files(given), options not in _SHOW
     if finds_sites:
@@ -107,8 +110,7 @@ def run(options: type[Options], values: dict[str, Any], as_json: bool) -> list[s
     if finds_sites and files.output is not None:
         save_sites(sites, answer.origin, files.output, files.layer, files.overwrite)
     if picture:
-        figure = draw(picture_of(answer.ground, sites, answer.origin), None)
-        save(figure, picture, answer.origin.to_json())
+        save_preview(picture, answer.ground, sites, answer.origin, files.title)
 
     show = _SHOW.get(options, text.sites_answer)
     lines = show(answer, as_json)

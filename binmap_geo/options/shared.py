@@ -45,7 +45,11 @@ SCORE = Option(
     "RASTER|FILE.toml",
 )
 SITES = output(
-    "vector_out", "Sites", "Write the sites: .gpkg, .geojson, .shp or .fgb.", "FILE", short="-o"
+    "vector_out",
+    "Sites",
+    "Write the sites: .gpkg, .geojson, .shp, .fgb, .kml or .csv.",
+    "FILE",
+    short="-o",
 )
 LAYER = output(
     "text",
@@ -62,11 +66,11 @@ OVERWRITE = output(
 )
 PREVIEW = output(
     "picture",
-    "Preview picture",
-    "Also draw the result, as .png, .pdf or .svg.",
+    "Report or picture",
+    "Also write a report to click around in, as .html, or a picture: .png, .pdf or .svg.",
     "FILE",
-    advanced=True,
 )
+TITLE = output("text", "Its title", "The title of the report or picture.", "TEXT", advanced=True)
 
 
 def map_of(what: str) -> Option:
@@ -145,3 +149,4 @@ class SiteFiles(Options):
     layer: str | None = LAYER.field()
     overwrite: bool = OVERWRITE.field()
     preview: str | None = PREVIEW.field()
+    title: str | None = TITLE.field()

@@ -52,7 +52,7 @@ def _bare(option: Option) -> Any:
         return core.QgsProcessingParameterRasterDestination(*named, **written)
     if kind == "picture":
         return core.QgsProcessingParameterFileDestination(
-            *named, "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)", **written
+            *named, "Report (*.html);;PNG (*.png);;PDF (*.pdf);;SVG (*.svg)", **written
         )
     plain = {
         "raster_rule": core.QgsProcessingParameterRasterLayer,

@@ -53,7 +53,7 @@ class Provider(QgsProcessingProvider):
         return False
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
-        return ["gpkg", "geojson", "shp", "fgb"]
+        return ["gpkg", "geojson", "shp", "fgb", "kml", "csv"]
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
