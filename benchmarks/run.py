@@ -31,6 +31,7 @@ GROUPS = {
     "dense": dense.main,
     "study": study.main,
     "explain": study.explaining,
+    "report": study.reporting,
     "best": best.main,
     "wishes": wishes.main,
     "regions": wishes.regions,

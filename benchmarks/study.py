@@ -90,6 +90,15 @@ def explaining() -> None:
     compare("Study: explain", ["explain", *study], "mask", [*BINMAP, "mask", *study], 1.5)
 
 
+def reporting() -> None:
+    report = ["--preview", WORK / "report.html", "--overwrite"]
+    heading("Command", "Time", "Baseline", "Ratio (target)", "Peak memory (target)")
+    plain = ["rectangle", dense.land(dense.LARGE), *dense.FOREST]
+    for job, words in (("Study", ["rectangle", *large_study()]), ("Large", plain)):
+        compare(f"{job}: a report", [*words, *report], "without", [*BINMAP, *words], 1.5, rounds=1)
+        print(f"It takes {report[1].stat().st_size / 1e6:.1f} MB (≤ 20).")
+
+
 def main() -> None:
     files = [
         real_file(n) for n in ("corine_aachen_glaes.tif", "region_aachen.shp", "roads_aachen.shp")
