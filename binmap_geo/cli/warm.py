@@ -34,6 +34,9 @@ _COMMANDS = [
     f"mask {_STUDY} -o b.tif",
     f"points {_LAND} --setback 10m --spacing 90x60m --angle 45",
     f"circle {_LAND} --top 2 --spacing 10m",
+    f"rectangle {_LAND} --per-zone parcels.gpkg --preview h.html",
+    "points float32.tif --where valid --spacing 40m",
+    f"fit {_LAND} --size 60x30m --angle 30 --spacing 3m",
     "empty points.csv --aspect 1..2 --top 2",
     f"depth {_LAND} -o c.tif --components c.gpkg",
     f"fit {_LAND} --size 60x30m --score degrees.tif --minimize --top 2 --spacing 20m",
@@ -99,7 +102,7 @@ def _run(folder: Path, command: str) -> None:
         *shlex.split(command),
         "-q",
     ]
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, errors="replace")
+    done = subprocess.run(words, cwd=folder, capture_output=True, errors="replace")  # nosec B603
     if done.returncode:
         raise BinmapError(f"Compiling failed at binmap {command}: {done.stderr.strip()}")
 

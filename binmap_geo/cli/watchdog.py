@@ -24,7 +24,9 @@ def watched() -> Iterator[None]:
     """For the main thread only."""
     command = [sys.executable, "-I", "-S", str(_PROGRAM), str(os.getpid())]
     try:
-        watchdog = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+        watchdog = subprocess.Popen(  # nosec B603
+            command, 0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+        )
     except OSError:  # The run can do without.
         yield
         return

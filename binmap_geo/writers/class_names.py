@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405
+
+from binmap_geo.markup import parse_xml
 
 Key = TypeVar("Key")
 
@@ -14,7 +15,7 @@ def write_class_names(columns: Sequence[Mapping[Key, str]], index: int, path: Pa
     values = sorted({value for column in columns for value in column if isinstance(value, int)})
     if not values:
         return
-    root = ElementTree.parse(path).getroot() if path.exists() else Element("PAMDataset")
+    root = parse_xml(path.read_bytes()) if path.exists() else Element("PAMDataset")
     about = SubElement(root, "PAMRasterBand", band=str(index))
     table = SubElement(about, "GDALRasterAttributeTable", tableType="thematic")
     # Each field's name, and GDAL's codes for its type and its use.
@@ -27,4 +28,4 @@ def write_class_names(columns: Sequence[Mapping[Key, str]], index: int, path: Pa
         row = SubElement(table, "Row", index=str(k))
         for text in (str(value), *(column.get(value, "") for column in columns)):
             SubElement(row, "F").text = "".join(filter(str.isprintable, text))
-    path.write_text(ElementTree.tostring(root, "unicode"), "utf-8")
+    path.write_text(tostring(root, "unicode"), "utf-8")

@@ -16,8 +16,8 @@ def _mounts() -> list[tuple[str, str]]:
     with suppress(OSError):
         lines = Path("/proc/mounts").read_text(errors="replace").splitlines()
         return [(line.split()[1].replace("\\040", " "), line.split()[2]) for line in lines]
-    with suppress(OSError):
-        listed = subprocess.run(["mount"], capture_output=True, text=True).stdout
+    with suppress(OSError, subprocess.CalledProcessError):  # As on macOS.
+        listed = subprocess.check_output(["/sbin/mount"], text=True)  # nosec B603
         return re.findall(r" on (.*) \((\w+)", listed)
     return []
 

@@ -4,7 +4,7 @@ As it comes, an index that a killed run left empty stops every later run, and tw
 at once can give one file to two kernels.
 """
 
-import pickle
+import pickle  # nosec B403
 import zlib
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -30,7 +30,7 @@ class _Files(IndexDataCacheFile):
         with suppress(Exception), open(self._data_path(self._load_index()[key]), "rb") as file:
             check, data = file.read(_CHECK_BYTES), file.read()
             if check == _checksum(data):  # Damaged machine code would crash, or answer wrongly.
-                saved_key, compiled = pickle.loads(data)
+                saved_key, compiled = pickle.loads(data)  # nosec B301
                 return compiled if saved_key == key else None
         return None
 

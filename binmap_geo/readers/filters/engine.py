@@ -195,7 +195,7 @@ class Program:
             return f"coalesce({self._compared('=', *parts)}, {written[0]} IS {written[1]})"
         if name in ("like", "glob"):  # For any item of a list.
             test = f"value {name} {' ESCAPE '.join(written[1:])}"
-            return f"(SELECT max({test}) FROM json_each(each_item({written[0]})))"
+            return f"(SELECT max({test}) FROM json_each(each_item({written[0]})))"  # nosec B608
         return f"({f' {name} '.join(written)})" if others else f"({name} {written[0]})"
 
     def _call(self, name: str, parts: Sequence[Node]) -> str:
@@ -271,8 +271,10 @@ class Program:
                     "cast_number", 1, lambda v: as_number(v) if isinstance(v, str) else v
                 )
                 database.execute(f"CREATE TABLE features ({', '.join(columns)})")
-                database.executemany(f"INSERT INTO features VALUES ({','.join('?' * width)})", rows)
-                found = database.execute(f"SELECT NOT NOT {self._sql} FROM features").fetchall()
+                blanks = ",".join("?" * width)
+                database.executemany(f"INSERT INTO features VALUES ({blanks})", rows)  # nosec B608
+                query = f"SELECT NOT NOT {self._sql} FROM features"  # nosec B608
+                found = database.execute(query).fetchall()
         except (sqlite3.Error, ValueError) as error:
             raise comparer.error or FilterError(str(error).rstrip(".")) from None
         return [verdict for (verdict,) in found], comparer.not_numbers

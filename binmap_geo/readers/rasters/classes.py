@@ -2,12 +2,12 @@
 
 import re
 from typing import Any
-from xml.etree import ElementTree
 
 import rasterio.shutil
 from rasterio.io import MemoryFile
 
 from binmap_geo.errors import reason, warn
+from binmap_geo.markup import Element, parse_xml
 from binmap_geo.paths import plain_path
 from binmap_geo.readers.files import dbf_text, side_file
 from binmap_geo.readers.guard import checked_path, guarded
@@ -32,7 +32,7 @@ def name_columns(values: list[Any], columns: dict[str, list[Any]]) -> list[Colum
     return [named[title] for title in sorted(named, key=unlikeliness) if named[title]]
 
 
-def _attribute_table(table: ElementTree.Element) -> list[Column]:
+def _attribute_table(table: Element) -> list[Column]:
     fields = [
         (field.findtext("Name", ""), field.findtext("Type"), field.findtext("Usage"))
         for field in table.findall("FieldDefn")
@@ -55,7 +55,7 @@ def _from_gdal(dataset: Any, band: int) -> list[Column]:
     # rasterio has no call for either, but a virtual copy spells both out.
     with MemoryFile(ext=".vrt") as copy:
         rasterio.shutil.copy(dataset, copy.name, driver="VRT")
-        described = ElementTree.fromstring(copy.read().decode(errors="replace"))
+        described = parse_xml(copy.read().decode(errors="replace"))
     element = described.findall("VRTRasterBand")[band - 1]
     names = [category.text for category in element.findall("CategoryNames/Category")]
     table = element.find("GDALRasterAttributeTable")

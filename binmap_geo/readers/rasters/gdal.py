@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 from rasterio._err import CPLE_BaseError
@@ -21,6 +20,7 @@ from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, OptionError, log, reason, warn
 from binmap_geo.geo.crs import Fallback
 from binmap_geo.geo.grid import Grid
+from binmap_geo.markup import ParseError
 from binmap_geo.readers.files import side_file
 from binmap_geo.readers.guard import guarded
 from binmap_geo.readers.names import Name
@@ -204,7 +204,7 @@ class DatasetBand(Field):
     def class_columns(self) -> list[Column]:
         with gdal_settings(self._settings), self._handle() as dataset, guarded():
             columns, style = class_columns(dataset, self.index), side_file(dataset.name, ".qml")
-        with suppress(ElementTree.ParseError):
+        with suppress(ParseError):
             columns += style_names(style[1]) if style else []
         return columns
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import pairwise, takewhile
-from xml.etree import ElementTree
 
 from binmap_geo.errors import DataError, OptionError, reason
+from binmap_geo.markup import ParseError, parse_xml
 from binmap_geo.readers.files import extension, open_bytes
 from binmap_geo.readers.names import Name
 from binmap_geo.readers.rasters.classes import name_columns
@@ -40,7 +40,7 @@ def _ramp_names(entries: list[tuple[str, str]], kind: str) -> list[Column]:
 
 
 def style_names(style: bytes) -> list[Column]:
-    root = ElementTree.fromstring(style)
+    root = parse_xml(style)
     ramps = [(list(root.iter("paletteEntry")), "EXACT")]
     ramps += [
         (ramp.findall("item"), ramp.get("colorRampType", ""))
@@ -140,7 +140,7 @@ def read_legend(name: Name) -> list[Column]:
         if not found and extension(name.path) != ".qml":
             tables = (_table_names(rows, name.shown) for _, rows in readings(name))
             found = next(filter(None, tables), [])
-    except (OSError, ElementTree.ParseError) as error:
+    except (OSError, ParseError) as error:
         raise DataError(f"{name.shown} cannot be read as a legend: {reason(error)}.") from error
     if not found:
         raise DataError(

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 from rasterio.io import DatasetReader
@@ -11,6 +10,7 @@ from rasterio.io import DatasetReader
 from binmap_geo.core.grid.cells import Window
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, warn
+from binmap_geo.markup import Element, parse_xml
 from binmap_geo.readers.files import extension, is_local
 from binmap_geo.readers.rasters.datasets import NotARaster, check_length, open_dataset
 from binmap_geo.readers.rasters.formats import text_grid_options
@@ -30,7 +30,7 @@ class _Tile(NamedTuple):
     is_rescaled: bool
 
 
-def _box(source: ElementTree.Element, tag: str) -> Array:
+def _box(source: Element, tag: str) -> Array:
     given = source.find(tag)
     if given is None:
         return _WHOLE
@@ -38,8 +38,8 @@ def _box(source: ElementTree.Element, tag: str) -> Array:
     return np.array([x, y, x + width, y + height])
 
 
-def _described(dataset: DatasetReader) -> ElementTree.Element:
-    return ElementTree.fromstring(dataset.tags(ns="xml:VRT").get("xml:VRT", "<none/>"))
+def _described(dataset: DatasetReader) -> Element:
+    return parse_xml(dataset.tags(ns="xml:VRT").get("xml:VRT", "<none/>"))
 
 
 def _tiles(dataset: DatasetReader, band: int, name: str) -> list[_Tile]:

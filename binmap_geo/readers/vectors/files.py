@@ -3,7 +3,9 @@
 import glob
 import os
 from contextlib import suppress
-from xml.etree import ElementTree
+from pathlib import Path
+
+from binmap_geo.markup import ParseError, parse_xml
 
 
 def vector_files(path: str, depth: int = 8) -> tuple[str, ...]:
@@ -14,8 +16,8 @@ def vector_files(path: str, depth: int = 8) -> tuple[str, ...]:
         return path, *glob.glob(f"{glob.escape(stem)}.[dDsSpP][bBhHrR][fFxXjJ]")
     sources: list[str] = []
     if suffix.lower() == ".vrt" and depth:
-        with suppress(OSError, ElementTree.ParseError):
-            for source in ElementTree.parse(path).iter("SrcDataSource"):
+        with suppress(OSError, ParseError):
+            for source in parse_xml(Path(path).read_bytes()).iter("SrcDataSource"):
                 beside = "1" in source.attrib.values() and os.path.dirname(path)
                 sources += vector_files(os.path.join(beside or "", source.text or ""), depth - 1)
     return path, *sources

@@ -226,7 +226,7 @@ class OgrStore(Store):
         if not self._has_bare_rings or not (lost := shapes.paths.kinds <= ABSENT).any():
             return shapes
         with opened(self._name) as path:
-            query = f"SELECT OGR_GEOM_WKT FROM {_quoted(self._layer)}"
+            query = f"SELECT OGR_GEOM_WKT FROM {_quoted(self._layer)}"  # nosec B608
             how = {"sql_dialect": "OGRSQL", "read_geometry": False, "return_fids": True}
             _, all_ids, _, (texts,) = read(path, sql=query, **how, **self._options)
         by_id = dict(zip(all_ids.tolist(), texts, strict=True))
