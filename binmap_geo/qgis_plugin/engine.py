@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import configparser
+import io
 import json
 import os
 import queue
@@ -95,7 +96,7 @@ def call(
     variables: dict[str, str] | None = None,
 ) -> int:
     try:
-        child = subprocess.Popen(
+        child = subprocess.Popen(  # nosec B603
             command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -110,8 +111,9 @@ def call(
     lines: queue.Queue[str | None] = queue.Queue()
 
     def listen() -> None:
-        for line in child.stdout or ():
-            lines.put(line.rstrip())
+        with child.stdout or io.StringIO() as output:
+            for line in output:
+                lines.put(line.rstrip())
         lines.put(None)
 
     threading.Thread(target=listen, daemon=True).start()
@@ -139,7 +141,10 @@ def _stop(child: subprocess.Popen[str]) -> None:
 
 
 def run(
-    command: list[str], report: Callable[[str, str], None], cancelled: Callable[[], bool]
+    command: list[str],
+    report: Callable[[str, str], None],
+    cancelled: Callable[[], bool],
+    variables: dict[str, str] | None = None,
 ) -> None:
     """`report` gets each line's kind (Progress, Warning, Note, or none) and its text."""
     errors = []
@@ -153,6 +158,6 @@ def run(
         else:
             report("", line)
 
-    if code := call(command, sort, cancelled):
+    if code := call(command, sort, cancelled, variables):
         crash = f"binmap stopped unexpectedly, with code {code}. It may have run out of memory."
         raise EngineError(" ".join(errors) or crash)

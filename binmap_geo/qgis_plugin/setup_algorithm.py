@@ -7,8 +7,9 @@ from functools import partial
 
 from qgis import core
 
-from . import engine, environment
+from . import engine, environment, proxy
 from .algorithm import engine_home, engine_setting, report
+from .pythons import pythons
 
 
 class SetupAlgorithm(core.QgsProcessingAlgorithm):
@@ -40,9 +41,10 @@ class SetupAlgorithm(core.QgsProcessingAlgorithm):
     ) -> dict[str, str]:
         feedback.pushInfo(self.shortHelpString())
         try:
-            python = environment.set_up(
-                engine_home(), partial(report, feedback), feedback.isCanceled
+            setup = environment.Setup(
+                partial(report, feedback), feedback.isCanceled, proxy.variables()
             )
+            python = environment.set_up(engine_home(), [[path] for path in pythons()], setup)
         except engine.Cancelled:
             return {}
         except engine.EngineError as error:
@@ -52,7 +54,5 @@ class SetupAlgorithm(core.QgsProcessingAlgorithm):
                 "Another engine is named under Settings > Options > Processing > Providers > "
                 "binmap. Clear that to use this one."
             )
-        feedback.pushInfo(
-            "The engine is ready. Each tool takes a few more seconds on its first use."
-        )
+        feedback.pushInfo("The engine is ready.")
         return {"PYTHON": str(python)}
