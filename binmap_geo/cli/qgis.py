@@ -1,5 +1,8 @@
 """The commands that deliver the QGIS plugin."""
 
+import json
+from pathlib import Path
+
 import click
 
 from binmap_geo.cli.terminal import reported
@@ -33,3 +36,15 @@ def pack(output: str, overwrite: bool) -> list[str]:
     from binmap_geo.cli.plugin import zip_plugin
 
     return [f"Wrote {zip_plugin(output, overwrite)}"]
+
+
+@qgis.command(hidden=True)
+@click.argument("path")
+@click.option("--change", metavar="JSON")
+@reported
+def study(path: str, change: str | None) -> list[str]:
+    """For the study panel alone: a criteria file as JSON, after any change to it."""
+    from binmap_geo.cli.editing import change_study, read_study
+
+    found = change_study(Path(path), json.loads(change)) if change else read_study(Path(path))
+    return [json.dumps(found, default=str)]

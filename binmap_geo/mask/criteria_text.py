@@ -3,7 +3,6 @@
 import re
 import tomllib
 from collections.abc import Iterator
-from contextlib import suppress
 
 from binmap_geo.errors import warn
 from binmap_geo.readers.vectors.tables import decoded
@@ -64,16 +63,21 @@ def _texts(value: object, key: str = "") -> Iterator[str]:
 
 
 def parse_toml(data: bytes, shown: str) -> tuple[str, dict[str, object]]:
-    """The text and its table. Only what is not TOML as it stands is mended."""
+    """The text and its table."""
+    text = valid_toml(data, shown)
+    return text, tomllib.loads(text, parse_float=_Written.of)
+
+
+def valid_toml(data: bytes, shown: str) -> str:
+    """Only what is not TOML as it stands is mended. Each line stays where it is."""
     text = re.sub(r"\r\n?", "\n", decoded(data))
     # Two backslashes start a network path, unless all of its others are doubled too.
-    shared = re.sub(r'"\\\\(?=[\w.$-]+\\[^\\"])', r'"\\\\\\\\', text)
-    table = None
-    with suppress(tomllib.TOMLDecodeError):
-        table = tomllib.loads(shared, parse_float=_Written.of)
-    if table is None:
-        table = tomllib.loads(_PIECES.sub(_mended, shared), parse_float=_Written.of)
+    text = re.sub(r'"\\\\(?=[\w.$-]+\\[^\\"])', r'"\\\\\\\\', text)
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        table = tomllib.loads(text := _PIECES.sub(_mended, text))
     is_guessed = b"\0" not in data and data.decode(errors="ignore").encode() != data
     if is_guessed and (example := next((t for t in _texts(table) if not t.isascii()), None)):
         warn(f'{shown} is not in UTF-8, so "{example}" may be misread. Save it with that encoding.')
-    return text, table
+    return text
