@@ -70,6 +70,7 @@ class WriteMask(Distributed):
         "FILE",
         short="-o",
         name="output",
+        dialog_help="A raster of 1 on suitable land, 0 elsewhere, and nodata.",
     ).field(positional=True)
     per_zone: LayerLike | None = replace(
         shared.PER_ZONE, help="Find how much of each of these polygons is suitable."
@@ -157,6 +158,7 @@ _OWN_SCORE = replace(
     label="Score",
     help="A raster on any grid, or a criteria file with [[score]] terms. Default: the terms of the "
     "mask's own criteria file.",
+    dialog_help="A raster on any grid. Leave it empty to use the criteria file's score terms.",
 )
 
 
@@ -273,7 +275,6 @@ class Empty(Sized, Several):
         "The cell size for staying within. Default: about 1/4000 of the area's length.",
         "DIST",
         "Grid",
-        advanced=True,
     ).field()
     crs: CrsLike | None = Option(
         "crs",
@@ -349,15 +350,23 @@ class Explain(Distributed):
     command = Command(
         "explain",
         "explain.find_reasons",
-        "",
+        "Explain a study",
         "Show what each rule costs, or why one place passes or fails.",
         "zones",
     )
     at: Sequence[float] | None = Option(
-        "place", "Place", "Explain this place, in the working CRS.", "X Y"
+        "place",
+        "Only this place",
+        "Explain this place, in the working CRS.",
+        "X Y",
+        dialog_help="Give each rule's verdict at a place that you pick.",
     ).field()
     lonlat: Sequence[float] | None = Option(
-        "place", "Place in degrees", "Explain this place, in degrees of WGS 84.", "LON LAT"
+        "place",
+        "Place in degrees",
+        "Explain this place, in degrees of WGS 84.",
+        "LON LAT",
+        advanced=True,
     ).field()
     map: PathLike | None = shared.map_of("the rules that fail in each cell").field()
     per_zone: LayerLike | None = replace(

@@ -68,6 +68,7 @@ class Criteria(Options):
         "Keep off these features, or a raster|where=RULE, or a distance from them. Repeats.",
         "FILE[@DIST]",
         rule="avoid",
+        dialog_help="Keep off these features, or a distance from them.",
     ).field()
     near: LayerDistance | Table | Sequence[LayerDistance | Table] | None = _land(
         "layer_distance",
@@ -126,6 +127,7 @@ class Criteria(Options):
         "Working cell size",
         "Work on cells of this size. With it, polygons can stand in for the raster.",
         "DIST",
+        advanced=False,
     ).field()
     cells: bool = _grid("flag", "Measure in cells", "Measure in cells, not on the ground.").field()
     transform: foreign.Affine | None = TRANSFORM.field()

@@ -25,6 +25,7 @@ class Option:
     adds_up: bool = False  # Whether the command takes it many times, though it is no rule.
     rule: str = ""  # The module of `mask.rules` that turns its value into rules.
     name: str = ""  # On the command line, if that is not the keyword.
+    dialog_help: str = ""  # In QGIS, if the help speaks of what only the command has.
     keyword: str = ""
     default: object = None
 

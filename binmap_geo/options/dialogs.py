@@ -15,20 +15,24 @@ _PARTNERS = {
     "raster_rule": ("_WHERE", "partner_text", "Its suitable values", "A rule, such as <20."),
     "layer_distance": ("_DISTANCE", "partner_distance", "Its distance", "In a straight line."),
 }
+# These commands have a use without their OUTPUT. Each makes this one unless told otherwise.
+_MAIN_OUTPUTS = {"mask": "OUTPUT", "explain": "MAP"}
 Parameter = dict[str, object]
 
 
-def _parameters(option: Option) -> Iterator[Parameter]:
+def _parameters(option: Option, command: str) -> Iterator[Parameter]:
+    main_output = _MAIN_OUTPUTS.get(command)
     name = "INPUT" if option.is_argument else option.name.upper()
     parameter: Parameter = {
         "name": name,
         "flag": option.flag,
         "kind": "overwrite" if name == "OVERWRITE" else option.kind,
         "label": option.label,
-        "help": option.help.removesuffix(" Repeats."),
+        "help": option.dialog_help or option.help.removesuffix(" Repeats."),
         "advanced": option.advanced,
         "choices": [str(choice) for choice in option.choices],
-        "required": option.required or name == "OUTPUT",
+        "required": option.required or (name == "OUTPUT" and main_output is None),
+        "made_by_default": name == main_output,
     }
     if option.kind == "raster":  # One of these two stands for the argument.
         yield parameter | {"required": False, "help": "Or polygons, which need a cell size."}
@@ -38,17 +42,19 @@ def _parameters(option: Option) -> Iterator[Parameter]:
     elif not option.repeats:
         yield parameter
     if option.kind == "score":
-        label, text = "Or a criteria file with score terms", "In place of the raster to score by."
+        label, text = (
+            "Or a criteria file with score terms",
+            "Its wishes are weighed in place of one raster.",
+        )
         yield parameter | {"name": "SCORE_TERMS", "kind": "criteria", "label": label, "help": text}
-    if (
-        option.keyword == "path" and option.metavar == "FILE"
-    ):  # The mask's -o takes vector formats too.
+    if (command, name) == ("mask", "OUTPUT"):  # The mask's -o takes vector formats too.
         label = "Suitable land as polygons, or the zones' shares"
         yield parameter | {
             "name": "POLYGONS",
             "kind": "vector_out",
             "label": label,
-            "required": False,
+            "help": "With zones, it may be a .csv too.",
+            "made_by_default": False,
         }
     for suffix in _REPEATS if option.repeats else ():
         number, rare = suffix.replace("_", " #"), option.advanced or bool(suffix)
@@ -70,8 +76,8 @@ _HULLS = {"hull": "convex hull", "concave": "concave hull"}
 
 
 def algorithms() -> list[dict[str, object]]:
-    def place(option: Option) -> tuple[bool, int]:
-        return not option.is_argument, get_args(Group).index(option.group)
+    def place(option: Option) -> tuple[bool, bool, int]:
+        return not option.is_argument, not option.required, get_args(Group).index(option.group)
 
     return [
         {
@@ -82,7 +88,7 @@ def algorithms() -> list[dict[str, object]]:
             "options": [
                 parameter
                 for option in sorted(on_the_command_line(options), key=place)
-                for parameter in _parameters(option)
+                for parameter in _parameters(option, options.command.name)
             ],
         }
         for options in COMMANDS

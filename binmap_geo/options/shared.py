@@ -43,6 +43,7 @@ SCORE = Option(
     "Take the sites with the greatest mean of this first: a raster on any grid, or the [[score]] "
     "terms of a criteria file.",
     "RASTER|FILE.toml",
+    dialog_help="Sites with the greatest mean of this raster come first. It may be on any grid.",
 )
 SITES = output(
     "vector_out",

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import html
 import os
+import re
 import shlex
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingConfig import ProcessingConfig
 from qgis import core
 
-from . import engine
+from . import engine, proxy
 from .command import Command, is_spelled_out
 from .options import Algorithm
 from .parameters import parameter
@@ -93,23 +93,36 @@ class BinmapAlgorithm(core.QgsProcessingAlgorithm):
     def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> Any:
         command = Command(self, values, context, feedback)
         runs = command.runs(self._spec.options)
+
+        def heard(kind: str, text: str) -> None:
+            report(feedback, kind, self._with_labels(text) if kind in ("Warning", "Note") else text)
+
         shared = {path for path in command.outputs.values() if os.path.exists(path)}
         try:
             start = engine.find(engine_setting(), engine_home())
             for arguments in runs:
                 feedback.pushCommandInfo(shlex.join(["binmap", *arguments]))
-                engine.run([*start, *arguments], partial(report, feedback), feedback.isCanceled)
+                engine.run([*start, *arguments], heard, feedback.isCanceled, proxy.variables())
         except engine.Cancelled:
             context.setLayersToLoadOnCompletion({})
             return {}
         except engine.EngineError as error:
-            raise core.QgsProcessingException(str(error)) from None
+            raise core.QgsProcessingException(self._with_labels(str(error))) from None
         zones = self.name() == "mask" and values.get("PER_ZONE")
         layer = command.text("LAYER") or ("zones" if zones else self._spec.layer)
         return {
             name: self._loaded(path, layer if path in shared else "", context)
             for name, path in command.outputs.items()
         }
+
+    def _with_labels(self, text: str) -> str:
+        """The engine names its flags, and the dialog has labels for those."""
+        labels = {it.flag: it.label.split(", such as")[0] for it in reversed(self._spec.options)}
+        return re.sub(
+            r"(?<![\w-])--[a-z-]+",
+            lambda flag: f"“{labels[flag[0]]}”" if flag[0] in labels else flag[0],
+            text,
+        )
 
     def _loaded(self, path: str, layer: str, context: Any) -> str:
         """Have a result open styled, and name its layer if the GeoPackage may hold others."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis import core
 
-from .inputs import crs_text, raster_path, vector_path
+from .inputs import crs_text, in_degrees, raster_path, vector_path
 from .options import Option
 
 
@@ -19,6 +19,7 @@ def is_spelled_out(value: Any) -> bool:
 
 
 OUTPUTS = ("vector_out", "raster_out", "picture")
+_FOR_BOTH = ("OVERWRITE", "CELLS", "SRC_CRS", "THREADS")  # Of the runs for a mask's two outputs.
 
 
 class Command:
@@ -95,6 +96,14 @@ class Command:
         edges = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
         return ["--bounds", *map(repr, edges), *extra]
 
+    def _place(self, option: Option) -> list[str]:
+        """One that was clicked has a CRS. A script may give bare numbers, as to the command."""
+        point, value = self._get("Point", option.name), self._values[option.name]
+        crs, flag = self._get("PointCrs", option.name), option.flag
+        if crs.isValid() and (isinstance(value, core.QgsReferencedPointXY) or "[" in str(value)):
+            point, flag = in_degrees(point, crs), "--lonlat"
+        return [flag, repr(point.x()), repr(point.y())]
+
     def _output(self, option: Option) -> list[str]:
         if option.kind == "picture":
             path = self._get("FileOutput", option.name)
@@ -145,6 +154,8 @@ class Command:
             return []
         if kind == "criteria":
             return [f"{option.flag}={self._get('File', name)}"]
+        if kind == "place":
+            return self._place(option)
         if kind == "extent":
             return self._bounds()
         if kind in ("band", "count"):  # A band that is not set comes as -1.
@@ -158,11 +169,22 @@ class Command:
         return self._path("INPUT") if self._given("INPUT") else str(self._get("File", "CRITERIA"))
 
     def runs(self, options: list[Option]) -> list[list[str]]:
-        """The arguments of each run. There is one for each output that `--output` stands for."""
+        """The arguments of each run. A mask's polygons are traced from its raster, if it has
+        both."""
         source, words = self._source(), {option.name: self._words(option) for option in options}
-        layers = [words.pop(name, []) for name in ("POLYGONS", "OUTPUT")]
-        if "POLYGONS" in self._values and layers[0]:  # The other run writes a raster.
-            layers[0] += words.pop("LAYER")
-        rest = [word for group in words.values() for word in group]
-        outputs = [files for files in layers if files] or [[]]
-        return [[self._algorithm.name(), *rest, *files, "--", source] for files in outputs]
+        if words.get("AT") or words.get("LONLAT"):  # One place has no map.
+            words["MAP"], waiting = [], self._context.layersToLoadOnCompletion()
+            waiting.pop(self.outputs.pop("MAP", None), None)
+            self._context.setLayersToLoadOnCompletion(waiting)
+        name, polygons = self._algorithm.name(), words.pop("POLYGONS", [])
+        tracing = []
+        if polygons and words["OUTPUT"]:
+            shared = [word for key in _FOR_BOTH for word in words[key]]
+            only = [word for key in ("PER_ZONE", "LAYER") for word in words.pop(key)]
+            tracing = [[name, *shared, *only, *polygons, "--", self.outputs["OUTPUT"]]]
+        elif polygons:
+            words["OUTPUT"] = polygons
+        return [
+            [name, *(word for group in words.values() for word in group), "--", source],
+            *tracing,
+        ]

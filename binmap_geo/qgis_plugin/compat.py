@@ -31,6 +31,12 @@ SKIP_VALIDITY = _enum(
     "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
     "QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks",
 )
+RASTER_LAYERS, POLYGON_LAYERS, _VECTOR_LAYERS = (
+    _enum(f"Qgis.LayerFilter.{name}", f"QgsMapLayerProxyModel.{name}")
+    for name in ("RasterLayer", "PolygonLayer", "HasGeometry")
+)
+_FILTERS = _enum("Qgis.LayerFilters", "QgsMapLayerProxyModel.Filters")
+AREA_LAYERS, ALL_LAYERS = (_FILTERS(RASTER_LAYERS | it) for it in (POLYGON_LAYERS, _VECTOR_LAYERS))
 
 
 def id_field(name: str) -> Any:
@@ -39,3 +45,9 @@ def id_field(name: str) -> Any:
     if core.Qgis.QGIS_VERSION_INT >= 33800:
         return core.QgsField(name, QtCore.QMetaType.Type.LongLong)
     return core.QgsField(name, QtCore.QVariant.LongLong)
+
+
+def delete(widget: object) -> None:
+    from qgis.PyQt import sip
+
+    sip.delete(widget)

@@ -33,26 +33,39 @@ def raster_path(layer: Any, feedback: Any) -> str:
     return str(layer.source())
 
 
-def _file_as_shown(layer: Any) -> str | None:
-    """The layer's own file, if that holds exactly what QGIS shows."""
+def in_degrees(point: core.QgsPointXY, crs: core.QgsCoordinateReferenceSystem) -> core.QgsPointXY:
+    degrees = core.QgsCoordinateReferenceSystem("EPSG:4326")
+    try:
+        return core.QgsCoordinateTransform(crs, degrees, core.QgsProject.instance()).transform(
+            point
+        )
+    except core.QgsCsException:
+        raise core.QgsProcessingException("That place is not on the Earth.") from None
+
+
+def own_file(layer: core.QgsMapLayer | None) -> str | None:
+    """The layer's file, if that holds exactly what QGIS shows but for any filter."""
     if not isinstance(layer, core.QgsVectorLayer) or layer.providerType() != "ogr":
         return None
-    path, *suffixes = layer.source().split("|")
-    provider = layer.dataProvider()
+    source = str(layer.source()).partition("|subset=")[0]
+    (path, *suffixes), provider = source.split("|"), layer.dataProvider()
     plain = (
         os.path.isfile(path)
         and all(suffix.startswith(("layername=", "layerid=")) for suffix in suffixes)
-        and not (layer.subsetString() or layer.isModified())
+        and not layer.isModified()
         and layer.crs() == provider.crs()
         and layer.fields().count() == provider.fields().count()
     )
-    return layer.source() if plain else None
+    return source if plain else None
 
 
-def _export(source: Any, context: Any, feedback: Any) -> str:
-    """A copy that keeps each feature's id, which results report as the zone."""
-    name = core.QgsFileUtils.stringToSafeFilename(source.sourceName()) or "layer"
-    path = core.QgsProcessingUtils.generateTempFilename(f"{name}.gpkg")
+def save_copy(
+    source: core.QgsFeatureSource,
+    path: str,
+    transforms: core.QgsCoordinateTransformContext,
+    feedback: core.QgsFeedback,
+) -> None:
+    """As a GeoPackage that keeps each feature's id, which results report as the zone."""
     kept = [k for k, field in enumerate(source.fields()) if field.name().lower() != "fid"]
     fields = core.QgsFields()
     fields.append(compat.id_field("fid"))
@@ -61,10 +74,13 @@ def _export(source: Any, context: Any, feedback: Any) -> str:
     options = core.QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.layerName = "GPKG", "features"
     options.layerOptions = ["GEOMETRY_NAME=binmap_geometry", "SPATIAL_INDEX=NO"]
+    request = core.QgsFeatureRequest()
+    is_checked = isinstance(source, core.QgsProcessingFeatureSource)
+    features = source.getFeatures(request, *[compat.SKIP_VALIDITY] * is_checked)
     writer = core.QgsVectorFileWriter.create(
-        path, fields, source.wkbType(), source.sourceCrs(), context.transformContext(), options
+        path, fields, source.wkbType(), source.sourceCrs(), transforms, options
     )
-    for feature in source.getFeatures(core.QgsFeatureRequest(), compat.SKIP_VALIDITY):
+    for feature in features:
         if feedback.isCanceled():
             break
         copy = core.QgsFeature(fields)
@@ -75,7 +91,6 @@ def _export(source: Any, context: Any, feedback: Any) -> str:
                 f"{source.sourceName()} cannot be copied for binmap: {writer.errorMessage()}"
             )
     del writer  # This closes the file.
-    return str(path)
 
 
 def vector_path(value: Any, layer: Any, context: Any, feedback: Any) -> str:
@@ -85,9 +100,12 @@ def vector_path(value: Any, layer: Any, context: Any, feedback: Any) -> str:
         or value.featureLimit >= 0
         or getattr(value, "filterExpression", "")
     )
-    if not narrowed and (path := _file_as_shown(layer)):
+    if not narrowed and (path := own_file(layer)) and not layer.subsetString():
         return path
     source = core.QgsProcessingUtils.variantToSource(value, context)
     if source is None:
         raise core.QgsProcessingException(f"The layer {value} cannot be loaded.")
-    return _export(source, context, feedback)
+    name = core.QgsFileUtils.stringToSafeFilename(source.sourceName()) or "layer"
+    copy = str(core.QgsProcessingUtils.generateTempFilename(f"{name}.gpkg"))
+    save_copy(source, copy, context.transformContext(), feedback)
+    return copy

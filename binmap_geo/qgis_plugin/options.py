@@ -16,6 +16,7 @@ class Option(NamedTuple):
     advanced: bool
     choices: list[str]
     required: bool
+    made_by_default: bool  # Of an output that is not required.
 
 
 class Algorithm(NamedTuple):

@@ -45,7 +45,7 @@ def _bare(option: Option) -> Any:
             core.QgsProcessingParameterBand if kind == "band" else core.QgsProcessingParameterField
         )
         return of_input(*named, parentLayerParameterName="INPUT", **optional)
-    written = {**optional, "createByDefault": option.required}
+    written = {**optional, "createByDefault": option.required or option.made_by_default}
     if kind == "vector_out":
         return core.QgsProcessingParameterVectorDestination(*named, compat.ANY_GEOMETRY, **written)
     if kind == "raster_out":
@@ -59,6 +59,7 @@ def _bare(option: Option) -> Any:
         "score": core.QgsProcessingParameterRasterLayer,
         "crs": core.QgsProcessingParameterCrs,
         "extent": core.QgsProcessingParameterExtent,
+        "place": core.QgsProcessingParameterPoint,
         "text": core.QgsProcessingParameterString,
         "partner_text": core.QgsProcessingParameterString,
     }
