@@ -38,6 +38,7 @@ def layers():
         "rectangles": bg.largest_rectangles(mask),
         "placements": bg.fit_footprints(mask, size="200x100m"),
         "placements by score": bg.fit_footprints(mask, size="200x100m", score=SAMPLES / "no2.tif"),
+        "regions": bg.best_regions(mask, area="20ha", score=SAMPLES / "solar.toml"),
         "circles": bg.largest_circles(mask),
         "points": bg.place_points(mask, spacing=500, score=SAMPLES / "no2.tif"),
         "perimeters": bg.best_perimeter(bg.read_mask(LANDUSE, res=100), baseline=2.5),
@@ -56,7 +57,10 @@ def surface():
             if inspect.isfunction(function := getattr(module, name)):
                 names[f"{module.__name__}.{name}"] = inspect.signature(function).parameters
     for name, command in {**binmap.commands, **binmap.commands["qgis"].commands}.items():
-        names[f"command {name}"] = [flag for p in command.params for flag in p.opts if "-" in flag]
+        if not command.hidden:
+            names[f"command {name}"] = [
+                flag for p in command.params for flag in p.opts if "-" in flag
+            ]
     for spec in algorithms():
         names[f"algorithm {spec['name']}"] = [option["name"] for option in spec["options"]]
     names |= {f"layer {name}": frame.columns[:-1] for name, frame in layers().items()}

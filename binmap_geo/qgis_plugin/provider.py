@@ -8,12 +8,14 @@ from typing import Any
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import Qgis, QgsApplication, QgsProcessingProvider
 from qgis.gui import QgisInterface, QgsMessageBar
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QPushButton
 
 from . import engine
 from .algorithm import ENGINE_SETTING, BinmapAlgorithm, engine_home, engine_setting
 from .options import algorithms
+from .panel import StudyPanel
 from .setup_algorithm import SetupAlgorithm
 
 
@@ -78,6 +80,7 @@ class Plugin:
     def __init__(self, iface: QgisInterface | None) -> None:
         self.iface = iface
         self.provider: Provider | None = None
+        self.panel: StudyPanel | None = None
 
     def initProcessing(self) -> None:  # qgis_process calls only this.
         if self.provider is None:
@@ -86,13 +89,31 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self.iface:
+            self._add_panel(self.iface)
         try:
             engine.find(engine_setting(), engine_home())
         except engine.EngineError as error:
             if self.iface:
                 offer_setup(self.iface.messageBar(), str(error).split(" Run 'Set up")[0])
 
+    def _add_panel(self, iface: QgisInterface) -> None:
+        self.panel = StudyPanel(iface.mapCanvas())
+        iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.setVisible(self.panel.study is not None)
+        action = self.panel.toggleViewAction()
+        action.setIcon(QIcon(str(engine.HERE / "icon.svg")))
+        iface.addToolBarIcon(action)
+        iface.addPluginToMenu("binmap", action)
+
     def unload(self) -> None:
+        if self.iface and self.panel:
+            self.panel.release()
+            self.iface.removeToolBarIcon(self.panel.toggleViewAction())
+            self.iface.removePluginMenu("binmap", self.panel.toggleViewAction())
+            self.iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+            self.panel = None
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None

@@ -8,12 +8,11 @@ import os
 import sys
 import threading
 import time
-from types import SimpleNamespace
 
 from qgis import core
-from qgis.gui import QgsMessageBar
+from qgis.gui import QgsLayerTreeView, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QSize, Qt
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtWidgets import QMainWindow, QPushButton
 
 profile, scenario, arguments = sys.argv[1:]
 application = core.QgsApplication([], True, profile)
@@ -127,11 +126,65 @@ def cancel(name, values):
     return {"outputs": outputs, "before": seen["running"], "after": children(), "seconds": seconds}
 
 
+class Window(QMainWindow):
+    """What the plugin and Processing need of QGIS's main window, from real widgets."""
+
+    def __init__(self):
+        super().__init__()
+        self.bar, self.canvas, self.tools = (
+            QgsMessageBar(),
+            QgsMapCanvas(),
+            self.addToolBar("tools"),
+        )
+        self.setCentralWidget(self.canvas)
+        self.mainWindow, self.messageBar, self.mapCanvas = (
+            lambda: self,
+            lambda: self.bar,
+            lambda: self.canvas,
+        )
+        self.addToolBarIcon, self.removeToolBarIcon = self.tools.addAction, self.tools.removeAction
+        self.addPluginToMenu = lambda _, action: self.menuBar().addAction(action)
+        self.removePluginMenu = lambda _, action: self.menuBar().removeAction(action)
+        self.legend, self._model = (
+            QgsLayerTreeView(),
+            core.QgsLayerTreeModel(project.layerTreeRoot()),
+        )
+        self.legend.setModel(self._model)
+        self.layerTreeView, self.setActiveLayer = lambda: self.legend, self.legend.setCurrentLayer
+        self.activeLayer = self.browserModel = lambda: None
+
+
+def start_gui():
+    plugin.iface = Window()
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("processing", "qgis.utils")) and hasattr(module, "iface"):
+            module.iface = plugin.iface
+    plugin.initGui()
+    return plugin.iface
+
+
+def in_panel(name, *arguments):
+    import driving_the_panel
+
+    return getattr(driving_the_panel, name)(start_gui(), plugin, *arguments)
+
+
+def proxy_variables(settings):
+    for key, value in settings.items():
+        core.QgsSettings().setValue(f"proxy/{key}", value)
+    return binmap.proxy.variables()
+
+
+def commands_of(name, values):
+    feedback, commands = Feedback(), []
+    feedback.pushCommandInfo = feedback.pushConsoleInfo = commands.append
+    outputs = processing.run(f"binmap:{name}", values, feedback=feedback)
+    return {"outputs": outputs, "log": [line.replace("\xa0", " ") for line in commands]}
+
+
 def offers():
     """The texts and buttons that the plugin puts on QGIS's message bar as it loads."""
-    bar = QgsMessageBar()
-    plugin.iface = SimpleNamespace(messageBar=lambda: bar)
-    plugin.initGui()
+    bar = start_gui().messageBar()
     return [[item.text(), item.findChild(QPushButton).text()] for item in bar.items()]
 
 

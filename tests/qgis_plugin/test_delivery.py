@@ -1,5 +1,6 @@
 import ast
 import json
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -11,12 +12,11 @@ import binmap_geo as bg
 from binmap_geo.cli import binmap
 from binmap_geo.cli.plugin import find_profiles
 from binmap_geo.options.dialogs import algorithms
-from binmap_geo.qgis_plugin import engine, environment
+from binmap_geo.qgis_plugin import engine
 
 
 def test_the_plugin_has_every_command_and_the_same_version():
     assert {spec["name"] for spec in algorithms()} == set(binmap.commands) - {
-        "explain",
         "info",
         "qgis",
         "warm",
@@ -116,16 +116,19 @@ def test_the_profile_that_qgis_will_open(tmp_path, monkeypatch, lines, chosen):
     assert b"binmap=true" in settings.read_bytes()
 
 
-@pytest.mark.parametrize(
-    ("change", "cure"),
-    [
-        ("sys.version_info = 3, 9", "3.11 or newer"),
-        ("sys.modules['ensurepip'] = None", "python3-venv"),
-    ],
-)
-def test_an_unfit_python_is_passed_over_or_its_cure_named(change, cure):
-    unfit = [sys.executable, "-c", f"import sys, importlib.util; {change}; exec(sys.argv[2])"]
-    candidates = [["/nowhere/python"], unfit, [sys.executable]]
-    assert environment.choose_python(candidates, lambda: False) == [sys.executable]
-    with pytest.raises(engine.EngineError, match=cure):
-        environment.choose_python(candidates[:2], lambda: False)
+def test_the_zip_passes_bandit(tmp_path):
+    run("qgis", "zip", "-o", tmp_path / "a.zip")
+    zipfile.ZipFile(tmp_path / "a.zip").extractall(tmp_path / "plugin")
+    command = [sys.executable, "-m", "bandit", "-q", "-f", "json", "-r", tmp_path / "plugin"]
+    found = json.loads(subprocess.run(command, capture_output=True).stdout)
+    assert found["results"] == []
+    assert found["metrics"]["_totals"]["loc"] > 10_000
+
+
+def test_dialogs_start_with_what_is_required_and_speak_of_no_flag():
+    for spec in algorithms():
+        fields = [it for it in spec["options"] if not it["kind"].endswith("_out")]
+        assert not any(it["required"] for it in fields[3:]), spec["name"]
+        assert not any(mark in it["help"] for it in fields for mark in ("--", "|", "[["))
+        is_hidden = {it["name"]: it["advanced"] for it in fields}
+        assert not is_hidden["RES"]

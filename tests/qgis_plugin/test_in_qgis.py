@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +13,11 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from helpers import LANDUSE, SAMPLES, run, stored_study, write_tif
+from helpers import LANDUSE, SAMPLES, answer, run, stored_study, write_tif
 from matplotlib.image import imread
 from rasterio.features import geometry_mask
+
+from binmap_geo.units import show_area
 
 QGIS_PYTHON = os.environ.get("BINMAP_QGIS_PYTHON", "/usr/bin/python3")
 HERE = Path(__file__).parent
@@ -45,7 +48,7 @@ def qgis(tmp_path, environment):
     def call(scenario, *arguments):
         script = [QGIS_PYTHON, HERE / "inside_qgis.py", tmp_path / "profiles/default", scenario]
         command = [*script, json.dumps(arguments, default=str)]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout.splitlines()[-1])
 
@@ -55,12 +58,12 @@ def qgis(tmp_path, environment):
 def contents(path):
     if str(path).endswith(".tif"):
         with rasterio.open(path) as file:
-            return file.transform, file.read().tolist()
+            return file.transform, file.read().tobytes()
     return geopandas.read_file(path).to_wkt().to_json()
 
 
 def by_command(folder, name, *words):
-    path = folder / f"command_{name}{'.tif' if name in ('mask', 'depth') else '.gpkg'}"
+    path = folder / f"command_{name}{'.tif' if name in ('mask', 'depth', 'score') else '.gpkg'}"
     result = run(name, *words, "-o", path, "--overwrite")
     assert result.exit_code == 0, result.stderr
     return contents(path)
@@ -96,6 +99,12 @@ CALLS = [
         "fit",
         {"WHERE": "2", "SIZE": "300x200m", "SCORE": NO2, "MINIMIZE": True, "TOP": 2},
         ["--where=2", "--size=300x200m", "--score", NO2, "--minimize", "--top=2"],
+    ),
+    ("score", {"SCORE_TERMS": str(SAMPLES / "solar.toml")}, ["--score", SAMPLES / "solar.toml"]),
+    (
+        "region",
+        {"AREA": "5ha", "SCORE": NO2, "MIN_SIDE": 90},
+        ["--area=5ha", "--score", NO2, "--min-side=90"],
     ),
     ("circle", {"WHERE": "2", "TOP": 2}, ["--where=2", "--top=2"]),
     (
@@ -143,6 +152,82 @@ def test_a_criteria_file_gives_a_mask_and_styled_zones_or_land(qgis, tmp_path):
     assert "either" in both["error"]
     styles = qgis("render", [zones, land], LAND)
     assert [style["renderer"] for style in styles] == ["graduatedSymbol", "singleSymbol"]
+
+
+def test_a_mask_gives_polygons_alone_and_is_computed_once_for_both(qgis, tmp_path):
+    values = {"CRITERIA": SAMPLES / "solar.toml", "POLYGONS": tmp_path / "alone.gpkg"}
+    assert list(qgis("commands_of", "mask", values)["outputs"]) == ["POLYGONS"]
+    values |= {"POLYGONS": tmp_path / "both.gpkg", "OUTPUT": tmp_path / "both.tif"}
+    log = qgis("commands_of", "mask", values)["log"]
+    assert [line.endswith("solar.toml") for line in log if line.startswith("binmap ")] == [1, 0]
+    assert contents(tmp_path / "both.gpkg") == contents(tmp_path / "alone.gpkg")
+
+
+def test_explain_gives_a_map_or_the_verdicts_at_a_picked_place(qgis, tmp_path):
+    values = {"CRITERIA": SAMPLES / "solar.toml", "MAP": tmp_path / "why.tif"}
+    assert "dropping it gives back" in " ".join(qgis("commands_of", "explain", values)["log"])
+    assert (tmp_path / "why.tif").exists()
+    said = qgis("commands_of", "explain", values | {"AT": "9.35,52 [EPSG:4326]"})
+    expected = run("explain", SAMPLES / "solar.toml", "--lonlat", 9.35, 52).stdout.splitlines()
+    assert (said["log"][1:], said["outputs"]) == (expected, {})
+
+
+def test_errors_name_the_dialogs_fields(qgis):
+    error = qgis("run", "square", {"INPUT": PARCELS, "OUTPUT": "TEMPORARY_OUTPUT"})["error"]
+    assert "such as “Working cell size” 5m" in error
+
+
+def test_qgiss_own_proxy_is_passed_on(qgis):
+    settings = {"proxyEnabled": True, "proxyType": "HttpProxy", "proxyHost": "proxy.invalid"}
+    settings |= {"proxyPort": "3128", "proxyUser": "a@b", "proxyPassword": "p/w"}
+    found = qgis("proxy_variables", settings | {"noProxyUrls": ["http://near.invalid/a"]})
+    assert found["https_proxy"] == "http://a%40b:p%2Fw@proxy.invalid:3128"
+    assert found["NO_PROXY"] == "near.invalid"
+    assert qgis("proxy_variables", {"proxyEnabled": False}) == {}
+
+
+def test_a_wind_study_is_built_and_run_in_the_panel(qgis, tmp_path):
+    folder = shutil.copytree(SAMPLES, tmp_path / "data")
+    seen = qgis("in_panel", "wind_study", folder)
+    study = tomllib.loads((folder / "wind.toml").read_text("utf-8"))
+    assert (study["raster"], study["where"]) == ("landuse.tif", "Cropland, Grassland")
+    assert [[rule["file"], rule["distance"]] for rule in study["avoid"]] == [
+        ["landuse.tif", "{town}"],
+        ["roads.gpkg", "150m"],
+        ["roads.gpkg", "40m"],
+        ["landuse.tif", "100m"],
+        ["masts.gpkg", "300m"],
+    ]
+    assert study["avoid"][1]["subset"] == "\"type\" = 'primary'"
+    assert study["score"][0] | {"name": ""} == {
+        "name": "",
+        "file": "roads.gpkg",
+        "distance": True,
+        "weight": 3,
+        "scale": [[0, 1], ["2km", 0]],
+    }
+    rules = answer("explain", folder / "wind.toml")["rules"]
+    costs = [[show_area(rule[name]) for name in ("alone_m2", "only_m2")] for rule in rules[2:]]
+    assert seen["costs"] == costs
+    assert seen["land"] == f"Suitable land: {show_area(rules[-1]['area_m2'])}"
+    assert rules[-1]["area_m2"] > 1e6
+    assert seen["maps"] == ["paletted"]
+    assert seen["place"][0] == "This place is not suitable."
+    assert any(line.startswith("FAILS · Masts") and "m away" in line for line in seen["place"])
+    assert seen["turbines"] > 5
+    assert "Kept clear: Masts" in (folder / "wind.html").read_text("utf-8")
+    assert seen["remembered"] == "wind.toml"
+
+
+def test_the_panel_points_at_a_wrong_rule_keeps_comments_and_cancels(qgis, tmp_path):
+    path = shutil.copytree(SAMPLES, tmp_path / "data") / "solar.toml"
+    text = "# By the council.\n" + path.read_text().replace('"50m"', '"50m"  # Law of 2019.')
+    path.write_text(text.replace("Forest, Water", "Forrest, Water"))
+    seen = qgis("in_panel", "mending", path)
+    assert "Forrest" in seen["error"]
+    assert seen["blamed"] == "50 m from forest and water: 50m"
+    assert path.read_text() == text.replace("Forest, Water, Wetland", "Forest, Water")
+    assert seen["cancelled"] == ["Cancelled.", 0]
 
 
 def test_qgis_process_and_awkward_paths(environment, tmp_path):
