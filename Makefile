@@ -6,9 +6,8 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/.has-plot
 	@mkdir -p demo
-	$(BIN)/binmap fit sample_data/solar.toml --size 400x250m \
-		--score "sample_data/dem.tif|slope" --minimize --top 3 --spacing 200m \
-		-o demo/sites.gpkg --preview demo/sites.png --overwrite
+	$(BIN)/binmap region sample_data/solar.toml --area 10ha --top 3 \
+		-o demo/parks.gpkg --preview demo/parks.html --overwrite
 
 # numba's cache misses edits to a callee, so each state of the kernels gets a cache of its own.
 KERNELS = $(VENV)/kernels-$(firstword $(shell cat $$(grep -rl --include="*.py" "^@kernel" binmap_geo | sort) | cksum))
