@@ -25,13 +25,13 @@ class Declined(Exception):
 
 def confirmed(parent: QtWidgets.QWidget, question: str) -> bool:
     buttons = QtWidgets.QMessageBox.StandardButton
-    box = QtWidgets.QMessageBox(parent)
-    box.setWindowTitle("binmap")
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setText(question)
-    box.setStandardButtons(buttons.Yes | buttons.Cancel)
-    box.exec()
-    return bool(box.clickedButton() is box.button(buttons.Yes))
+    with compat.deleted_after(QtWidgets.QMessageBox(parent)) as box:
+        box.setWindowTitle("binmap")
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(question)
+        box.setStandardButtons(buttons.Yes | buttons.Cancel)
+        box.exec()
+        return bool(box.clickedButton() is box.button(buttons.Yes))
 
 
 def typed(text: str) -> Json:
@@ -71,6 +71,12 @@ class LayerChooser(gui.QgsMapLayerComboBox):
     @property
     def is_as_stated(self) -> bool:
         return bool(self._stated and self.currentIndex() == self.count() - 1)
+
+    @property
+    def choice(self) -> str:
+        """Unlike the index, it stays the same while other layers come and go."""
+        layer = self.currentLayer()
+        return str(layer.id()) if layer else self._stated if self.is_as_stated else ""
 
     def opened(self) -> core.QgsMapLayer | None:
         """A file that is not in the project is opened by itself."""
@@ -195,9 +201,7 @@ class ScaleTable(QtWidgets.QTableWidget):
 
 def built_filter(layer: core.QgsVectorLayer, text: str, parent: QtWidgets.QWidget) -> str:
     """From QGIS's own Query Builder, on a copy, so that the project's layer keeps its filter."""
-    builder = gui.QgsQueryBuilder(copy := layer.clone(), parent)
-    builder.setSql(text)
-    text = builder.sql() if builder.exec() else text
-    compat.delete(builder)  # Before the copy, to which it points.
-    del copy
-    return text
+    copy = layer.clone()  # It must outlive the builder, which points to it.
+    with compat.deleted_after(gui.QgsQueryBuilder(copy, parent)) as builder:
+        builder.setSql(text)
+        return str(builder.sql()) if builder.exec() else text

@@ -1,8 +1,12 @@
 """Names that moved between QGIS 3.22 and 4."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from qgis import core
+
+_Dialog = TypeVar("_Dialog")
 
 
 def _enum(new: str, old: str) -> Any:
@@ -47,7 +51,12 @@ def id_field(name: str) -> Any:
     return core.QgsField(name, QtCore.QVariant.LongLong)
 
 
-def delete(widget: object) -> None:
+@contextmanager
+def deleted_after(dialog: _Dialog) -> Iterator[_Dialog]:
+    """Its parent would keep a closed dialog alive, still following the project's layers."""
     from qgis.PyQt import sip
 
-    sip.delete(widget)
+    try:
+        yield dialog
+    finally:
+        sip.delete(dialog)

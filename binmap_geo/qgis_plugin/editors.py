@@ -112,6 +112,7 @@ class LayerEditor(_Editor):
         super().__init__(TITLES[part.kind], parent)
         self._study, self._kind, self._table = study, part.kind, study.table_of(part)
         self._file_key, self._layer = "raster" if part.kind == "land" else "file", None
+        self._choice: str | None = None
         table, kind = self._table, part.kind
         self._texts = {"name": self._text("name", "Name", "As the report should call it")}
         file = shown(table.get(self._file_key))
@@ -139,7 +140,10 @@ class LayerEditor(_Editor):
             if kind in ("and", "avoid", "near")
         }
         self._build.clicked.connect(self._build_filter)
-        self._file.currentIndexChanged.connect(self._layer_changed)
+        # Queued, since QGIS also signals halfway through adding a layer, and crashes if asked then.
+        self._file.currentIndexChanged.connect(
+            self._layer_changed, Qt.ConnectionType.QueuedConnection
+        )
         self._use.currentIndexChanged.connect(self._show_fields)
         self._layer_changed()
 
@@ -157,6 +161,9 @@ class LayerEditor(_Editor):
         )
 
     def _layer_changed(self) -> None:
+        if self._file.choice == self._choice:
+            return
+        self._choice = self._file.choice
         self._layer = layer = self._file.opened()
         if self._file.is_as_stated:
             self._subset.setText(shown(self._table.get("subset")))
@@ -180,6 +187,10 @@ class LayerEditor(_Editor):
         self.show_row(self._where, self._has_where)
         has_classes = self._has_where and self._use.currentData() in ("", "distance")
         self._classes.show_classes(self._layer if has_classes else None, self._legend())
+
+    def done(self, result: int) -> None:
+        self._classes.show_classes(None)  # Or classes still being read would reach a deleted list.
+        super().done(result)
 
     def _build_filter(self) -> None:
         self._subset.setText(built_filter(self._layer, self._subset.text(), self))

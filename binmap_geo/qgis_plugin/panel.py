@@ -15,6 +15,7 @@ from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
+from . import compat
 from .choosers import confirmed
 from .editors import TITLES, LayerEditor, VariableEditor
 from .engine import EngineError
@@ -182,11 +183,10 @@ class StudyPanel(gui.QgsDockWidget):
 
     def _edit(self, part: Part | None) -> None:
         if self.study and part:
-            editor = (VariableEditor if part.kind == "variables" else LayerEditor)(
-                self.study, part, self
-            )
-            if editor.exec():
-                self._change(self.study, part, editor.values)
+            kind = VariableEditor if part.kind == "variables" else LayerEditor
+            with compat.deleted_after(kind(self.study, part, self)) as editor:
+                if editor.exec():
+                    self._change(self.study, part, editor.values)
 
     def _remove(self) -> None:
         part = self.tree.chosen

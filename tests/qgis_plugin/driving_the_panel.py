@@ -90,14 +90,19 @@ def yes(dialog):
     dialog.button(dialog.StandardButton.Yes).click()
 
 
+def choose_layer(dialog, name):
+    if name:
+        named(dialog, "file").setLayer(project.mapLayersByName(name)[0])
+        QTest.qWait(1)
+
+
 def filling(layer=None, use=None, tick=(), query=None, scale=(), saves=False, shot=None, **texts):
     def build(builder):
         builder.setSql(query)
         builder.accept()
 
     def fill(dialog):
-        if layer:
-            named(dialog, "file").setLayer(project.mapLayersByName(layer)[0])
+        choose_layer(dialog, layer)
         if use:
             named(dialog, "use").setCurrentText(use)
         classes = named(dialog, "classes")
@@ -249,3 +254,32 @@ def mending(window, plugin, path):
     press(panel, "cancel")()
     until(lambda: not core.QgsApplication.taskManager().countActiveTasks())
     return {**seen, "cancelled": [said(panel)[0], len(project.mapLayers())]}
+
+
+def layers_come_and_go(window, plugin, folder):
+    """As when a search ends while a rule is being edited."""
+    panel = shown_panel(window, plugin)
+    add_layers(folder)
+    answering(press(panel, "open"), file_name(f"{folder}/study.toml"))
+
+    def disturbed(layer, subset):
+        def fill(dialog):
+            choose_layer(dialog, layer)
+            named(dialog, "subset").setText(subset)
+            others = [core.QgsVectorLayer("Point", name, "memory") for name in ("a", "b", "z")]
+            for other in others:
+                project.addMapLayer(other)
+                QTest.qWait(1)
+            project.removeMapLayer(others[0])
+            QTest.qWait(1)
+            dialog.accept()
+
+        return fill
+
+    for part, item in panel.tree.items_by_part.items():
+        if part.kind == "avoid":
+            panel.tree.setCurrentItem(item)
+    answering(press(panel, "edit"), disturbed(None, "fid > 1"))
+    answering(from_menu(panel, "add", "Keep away from"), disturbed("parcels", "fid > 2"))
+    project.addMapLayer(core.QgsVectorLayer("Point", "last", "memory"))
+    return [type(it).__name__ for it in panel.findChildren(gui.QgsMapLayerComboBox)]

@@ -187,7 +187,7 @@ def test_qgiss_own_proxy_is_passed_on(qgis):
 
 
 def test_a_wind_study_is_built_and_run_in_the_panel(qgis, tmp_path):
-    folder = shutil.copytree(SAMPLES, tmp_path / "data")
+    folder = shutil.copytree(SAMPLES, tmp_path / "data", ignore=shutil.ignore_patterns("*.toml"))
     seen = qgis("in_panel", "wind_study", folder)
     study = tomllib.loads((folder / "wind.toml").read_text("utf-8"))
     assert (study["raster"], study["where"]) == ("landuse.tif", "Cropland, Grassland")
@@ -228,6 +228,17 @@ def test_the_panel_points_at_a_wrong_rule_keeps_comments_and_cancels(qgis, tmp_p
     assert seen["blamed"] == "50 m from forest and water: 50m"
     assert path.read_text() == text.replace("Forest, Water, Wetland", "Forest, Water")
     assert seen["cancelled"] == ["Cancelled.", 0]
+
+
+def test_a_rule_keeps_its_layer_and_filter_while_other_layers_come_and_go(qgis, tmp_path):
+    folder = shutil.copytree(SAMPLES, tmp_path / "data")
+    path = folder / "study.toml"
+    path.write_text('raster = "landuse.tif"\nwhere = "2"\n[[avoid]]\nfile = "roads.gpkg"\n')
+    assert qgis("in_panel", "layers_come_and_go", folder) == []
+    assert tomllib.loads(path.read_text())["avoid"] == [
+        {"file": "roads.gpkg", "subset": "fid > 1"},
+        {"file": "parcels.gpkg", "subset": "fid > 2"},
+    ]
 
 
 def test_qgis_process_and_awkward_paths(environment, tmp_path):
