@@ -44,7 +44,7 @@ def squared_gap(ellipse: Ellipse, a: tuple[float, float], b: tuple[float, float]
     return ellipse.xx * x * x + ellipse.xy * x * y + ellipse.yy * y * y
 
 
-@inlined
+@kernel
 def in_spacings(ellipse: Ellipse, height: float, width: float) -> tuple[float, float, float]:
     """(a, b, c), for cells of a size: a step is (a cols + b rows, c rows) where spacing is a
     circle."""

@@ -42,7 +42,10 @@ def is_cached() -> bool:
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel that runs for each cell, and so must cost no call."""
+    """A part of a kernel that runs for each cell, and so must cost no call.
+
+    It is not cached, so a call from Python would compile it in every run.
+    """
     return numba.njit(forceinline=True, error_model="numpy")(function)
 
 
