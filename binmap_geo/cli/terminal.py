@@ -34,8 +34,12 @@ def _say(kind: str, text: object) -> None:
 
 
 class _Notes(logging.Handler):
+    def __init__(self, say: Callable[[str, str], None]) -> None:
+        super().__init__()
+        self._say = say
+
     def emit(self, record: logging.LogRecord) -> None:
-        _say("Note", record.getMessage())
+        self._say("Note", record.getMessage())
 
 
 def _progress_lines(label: str, done: int, total: int) -> None:
@@ -65,21 +69,20 @@ def _progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 @contextmanager
 def _reporting(quiet: bool, verbose: bool) -> Iterator[None]:
-    said: set[str] = set()
+    say_once = functools.cache(_say)  # A file that two rules read would be remarked on twice.
 
     def show(message: Any, category: type[Warning], *_: Any) -> None:
         ours = issubclass(category, BinmapWarning)
         from_gdal = category is RuntimeWarning and "encountered in" not in str(message)
-        if (ours or from_gdal or verbose) and str(message) not in said:
-            said.add(str(message))
-            _say("Warning", message)
+        if ours or from_gdal or verbose:
+            say_once("Warning", str(message))
 
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", BinmapWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         if not quiet:
-            log.addHandler(notes := _Notes())
+            log.addHandler(notes := _Notes(say_once))
             stack.callback(log.removeHandler, notes)
             stack.callback(log.setLevel, log.level)
             stack.callback(setattr, log, "propagate", log.propagate)

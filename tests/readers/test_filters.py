@@ -8,7 +8,7 @@ import pandas
 import pyogrio
 import pytest
 import shapely
-from helpers import layer, may_warn, refused, run, seeds
+from helpers import SAMPLES, layer, may_warn, refused, run, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -175,6 +175,12 @@ def test_what_a_filter_leaves_out_gets_a_word(tmp_path, values, subset, said):
     result = run("info", f"{geojson(tmp_path / 'a.geojson', v=values)}|subset={subset}")
     assert said in result.stderr
     assert len(result.stderr.splitlines()) == 1 + ("gave" not in said)
+
+
+def test_a_layer_that_is_read_twice_gets_one_note():
+    roads = f"{SAMPLES / 'roads.gpkg'}|subset=type = 'primary'"
+    result = run("mask", SAMPLES / "landuse.tif", f"--avoid={roads}@50m", f"--near={roads}@2km")
+    assert result.stderr.count("gave 3 of 5 features") == 1
 
 
 def test_a_date_that_could_be_read_two_ways_is_refused(tmp_path):
