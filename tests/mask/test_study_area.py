@@ -139,4 +139,4 @@ def test_a_figure_leaves_the_rest_plain():
     figure = bg.plot(mask_of(np.where(np.indices(SHAPE)[1] < 18, 1, 0), 3, within=DISTRICT))
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels[1].endswith(f": {INSIDE[:, 18:].sum() * 100:,} m²")
-    assert labels[2].startswith("Outside the study area")
+    assert labels[2:] == ["Study area"]  # Its outline. The ground outside it has no colour.

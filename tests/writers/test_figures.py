@@ -33,7 +33,8 @@ def test_scored_sites_lie_on_their_score(tmp_path):
     score, mask = write_tif(tmp_path / "s.tif", [[1.0, 5, 2]]), mask_of(grid("110"))
     figure = bg.plot(mask, bg.fit_footprints(mask, size="1x1px", score=score))
     assert figure.axes[0].images[1].get_array().tolist() == [[1, 5, None]]
-    assert figure.axes[0].get_title() == "The highest-scoring footprint in the array, scoring 5"
+    title = figure.axes[0].get_title().replace("\n", " ")
+    assert title == "The highest-scoring footprint in the array, scoring 5"
 
 
 @pytest.mark.parametrize(("least", "zone"), [(False, 2), (True, 1)])

@@ -187,9 +187,9 @@ def test_large_rasters_get_overviews_and_a_users_style_is_kept(tmp_path):
 @pytest.mark.parametrize(
     ("words", "colour"),
     [
-        (["mask", LANDUSE, "--where=2"], (69, 176, 140)),
+        (["mask", LANDUSE, "--where=2"], (17, 119, 51)),
         (["diamond", SAMPLES / "no2.tif", "--where=<15"], (213, 94, 0)),
-        (["square", LANDUSE, "--where=99"], (230, 230, 230)),
+        (["square", LANDUSE, "--where=99"], (227, 227, 227)),
         (["depth", LANDUSE, "--where=not water"], (230, 159, 0)),
         (["empty", SAMPLES / "sensors.csv"], (213, 94, 0)),
     ],
