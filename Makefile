@@ -19,7 +19,7 @@ test: $(VENV)/.has-test
 # The oldest version of each dependency that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv $(VENV)/lowest
-	grep -oE '[a-z]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v hatchling | sort -r | sort -ut'>' -k1,1 | sed 's/>=/==/' \
+	grep -oE '[A-Za-z-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v hatchling | sort -r | sort -ut'>' -k1,1 | sed 's/>=/==/' \
 		| $(VENV)/lowest/bin/pip install --quiet -r /dev/stdin --editable ".[test]"
 	$(MAKE) test VENV=$(VENV)/lowest
 

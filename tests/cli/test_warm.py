@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 
 import numpy as np
@@ -41,6 +42,8 @@ def test_no_recipe_compiles_after_warming(command, tmp_path):
     assert len(recipes) > 10
     for words in recipes:
         assert "Compiling" not in command(*words).stderr, words
+    if shared := os.environ.get("NUMBA_CACHE_DIR"):  # Later tests need not compile all that again.
+        shutil.copytree(tmp_path / "cache", shared, dirs_exist_ok=True)
 
 
 def test_a_damaged_cache_is_rebuilt(command, tmp_path):
