@@ -23,6 +23,7 @@ from rasterio.features import rasterize
 from shapely import affinity
 
 import binmap_geo as bg
+from binmap_geo.core.lines.segments import parts_within
 from binmap_geo.search.rotation import footprints as rotated_fit
 
 GRIDS = [
@@ -285,3 +286,13 @@ def test_sites_stay_inside_where_long_edges_bend(seed, width):
 def test_flanders_takes_as_many_footprints_as_a_sweep_of_angles_does(real):
     mask = bg.read_mask(real / "real/corine_2018_flanders.tif", where="12..22")
     assert len(bg.fit_footprints(mask, size="1000x500m", angle="any")) >= 19_335
+
+
+@given(seeds, st.floats(0, 360))
+def test_edges_are_cut_to_a_turned_box(seed, angle):
+    segments = np.random.default_rng(seed).uniform(-9, 9, (40, 4))
+    box = affinity.rotate(shapely.box(-6, -3, 6, 3, ccw=False), angle)
+    wanted = shapely.intersection(shapely.linestrings(segments.reshape(-1, 2, 2)), box)
+    found = parts_within(segments, shapely.get_coordinates(box)[:4])
+    assert 0 < len(found) < 40
+    assert found.reshape(-1, 2) == pytest.approx(shapely.get_coordinates(wanted))

@@ -31,6 +31,30 @@ def within_band(
 
 
 @kernel
+def parts_within(segments: Array, corners: Array) -> Array:
+    """The parts of (k, 4) `segments` in a convex shape, whose (c, 2) `corners` run clockwise."""
+    parts, count = np.empty_like(segments), 0
+    for k in range(len(segments)):
+        x0, y0, x1, y1 = segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3]
+        first, last = 0.0, 1.0  # Shares of the way along it.
+        for side in range(len(corners)):
+            x, y = corners[side - 1, 0], corners[side - 1, 1]
+            across, up = corners[side, 0] - x, corners[side, 1] - y
+            # How far outside this side each end lies.
+            start, end = across * (y0 - y) - up * (x0 - x), across * (y1 - y) - up * (x1 - x)
+            if start > 0:
+                first = max(first, start / (start - end) if end <= 0 else np.inf)
+            elif end > 0:
+                last = min(last, start / (start - end))
+        if first <= last:
+            for at, share in ((0, first), (2, last)):
+                parts[count, at] = x0 * (1 - share) + x1 * share
+                parts[count, at + 1] = y0 * (1 - share) + y1 * share
+            count += 1
+    return parts[:count]
+
+
+@kernel
 def _mark(out: Array, i: int, low: float, high: float, value: int) -> None:
     """Set the cells in row i of the (m, n) `out` that overlap the open interval."""
     if low < out.shape[1] and high > 0:

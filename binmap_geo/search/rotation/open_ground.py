@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from binmap_geo.core.grid.bitmap import Bitmap
-from binmap_geo.core.lines.segments import wholly_inside, window_around
+from binmap_geo.core.lines.segments import parts_within, wholly_inside, window_around
 from binmap_geo.core.patches.components import boundary
 from binmap_geo.core.rotation.boxes import Wanted, best_round_origin, grow, screen
 from binmap_geo.core.rotation.sight import edges_in_sight, open_points
@@ -25,7 +25,6 @@ _ROOM = 3  # Grains by which a last look may move each side.
 _PAD = 1e-5  # Of a cell: ten times the rounding error of coordinates in the millions.
 _SHORTENED = 0.97  # A plane on the globe shortens lengths by under 2%; see `MAX_RADIUS`.
 _FIRST_SEED = 0.4937  # Of a step. No simple fraction, so that seeds keep off the edges of cells.
-_PIECE = 8  # Cells. An edge this short that meets a shape starts within one cell more of it.
 _ARC_SLACK = 1 / 50  # Of a cell: by how much chords may widen the spacing round a corner.
 
 
@@ -192,15 +191,10 @@ class OpenGround:
         window = window_around(self.plane.on_grid(fence[None])).grown(1, 1)
         window = window.clipped(self._bitmap.window)
         edges = boundary(map(self._bitmap.read, window.strips()), window)
-        lengths = np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
-        edges = shortened(edges, np.maximum(lengths / _PIECE, self.plane.pieces(edges)))
+        if self.plane.error:
+            edges = shortened(edges, self.plane.pieces(edges))
         edges = self.plane.from_cells(edges.reshape(-1, 2)).reshape(-1, 4)
-        near = shapely.buffer(
-            shapely.polygons(fence), (_PIECE + 1) * max(self._largest), quad_segs=2
-        )
-        edges = np.vstack(
-            [edges[shapely.contains_xy(near, *edges[:, :2].T)], sides_of(fence[None])]
-        )
+        edges = np.vstack([parts_within(edges, fence), sides_of(fence[None])])
         angles = spot.box[4], min(room / max(spot.size), math.pi / 4) * turning
         return self._search(edges, spot.centre, angles, grain / _FINER, wanted, 0.0)[0]
 
