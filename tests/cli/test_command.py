@@ -155,6 +155,15 @@ def test_the_first_run_says_that_it_compiles(tmp_path):
     assert [b"Compiling" in text for text in said] == [True, False]
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts background jobs with interrupts ignored, and their children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_nothing_behind(tmp_path, stop):
     command = [*COMMAND, "mask", LANDUSE, "--res=0.1", "-o", tmp_path / "a.tif"]
@@ -177,6 +186,7 @@ binmap_geo.cli.main()
 """
 
 
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_that_is_stuck_or_killed_ends_and_leaves_nothing_behind(tmp_path, stop):
     command = [sys.executable, "-c", STUCK, "square", LANDUSE, "-o", tmp_path / "a.gpkg"]
