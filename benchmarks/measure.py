@@ -1,16 +1,21 @@
 """Timing, and the lines of the report."""
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from subprocess import PIPE, TimeoutExpired
 from typing import Any, NamedTuple
+
+import psutil
 
 WORK = Path(__file__).parent / "work"
 BINMAP = [str(Path(sys.executable).with_name("binmap"))]
+
+# The system keeps the peak memory of the largest process alone, so that of several is sampled.
+_SAMPLING_SECONDS = 0.5
 
 # A child starts with its parent's peak memory, so a small go-between starts each command.
 _LAUNCHER = """
@@ -56,16 +61,33 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return min(times), result
 
 
+def _megabytes_under(launcher: psutil.Process) -> float:
+    """What its processes hold together. They share their libraries, which count once."""
+    try:
+        uses = [process.memory_info() for process in launcher.children(recursive=True)]
+    except psutil.NoSuchProcess:
+        return 0
+    shared = max((use.shared for use in uses), default=0)
+    return (sum(use.rss - use.shared for use in uses) + shared) / 1e6
+
+
 def once(command: list[Any]) -> Run:
     for stored in WORK.glob("*.gpkg"):  # Updating one would be another job: it is copied twice.
         stored.unlink()
     launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
-    done = subprocess.run(launch, capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(f"{command} failed: {done.stderr}")
-    *output, last = done.stdout.splitlines()
+    together = 0.0
+    with psutil.Popen(launch, stdout=PIPE, stderr=PIPE, text=True) as launcher:
+        while True:
+            try:
+                printed, errors = launcher.communicate(timeout=_SAMPLING_SECONDS)
+                break
+            except TimeoutExpired:
+                together = max(together, _megabytes_under(launcher))
+    if launcher.returncode:
+        raise RuntimeError(f"{command} failed: {errors}")
+    *output, last = printed.splitlines()
     seconds, megabytes = map(float, last.split())
-    return Run(seconds, megabytes, "\n".join(output))
+    return Run(seconds, max(megabytes, together), "\n".join(output))
 
 
 def in_turn(*commands: list[Any], rounds: int = 5) -> list[Run]:
