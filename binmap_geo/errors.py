@@ -3,7 +3,7 @@
 import difflib
 import logging
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -32,24 +32,33 @@ class BinmapWarning(UserWarning):
     """The run goes on, but the answer may not be the one that was wanted."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+# Who hears this thread's warnings. Without one they go through Python's filters, which all threads
+# share, and which libraries swap while they work.
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def warn(message: str) -> None:
-    if (collected := _collected.get()) is None:
-        warnings.warn(without_secrets(message), BinmapWarning, stacklevel=2)
+    if listener := _listener.get():
+        listener(without_secrets(message))
     else:
-        collected.append(message)
+        warnings.warn(without_secrets(message), BinmapWarning, stacklevel=2)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """This thread's warnings go into a list, for someone else to give."""
-    token = _collected.set(said := list[str]())
-    try:
+    """This thread's warnings go into a list, for someone else to give or to drop."""
+    said: list[str] = []
+    with warnings_to(said.append):
         yield said
-    finally:
-        _collected.reset(token)
 
 
 def reason(error: BaseException) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import re
 
 import shapely
 
@@ -11,7 +11,7 @@ from binmap_geo.answer import Answer, OnPoints
 from binmap_geo.api.common import Sites, origin_of, parse_selection, warn_if_short
 from binmap_geo.api.public import public
 from binmap_geo.api.shapes import find_rectangles
-from binmap_geo.errors import OptionError, log, warn
+from binmap_geo.errors import OptionError, collected_warnings, log, warn
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.geo.grid import crs_name, unit_size
 from binmap_geo.mask.build import build_recipe
@@ -30,6 +30,8 @@ from binmap_geo.search.empty import EmptyRectangle, exact_sites, search_area, se
 from binmap_geo.search.sites import site_frame
 
 _DEFAULT_CELLS = 4000  # Along the longer side, when --within has no --res.
+# Warnings that would blame the user for the grid that we made. Their inputs are checked already.
+_ABOUT_OUR_GRID = re.compile(".* (has no CRS|removes nothing)|--spacing changes")
 
 
 def _on_grid(points: Points, area: foreign.GeoSeries, given: Empty) -> foreign.GeoDataFrame:
@@ -45,8 +47,7 @@ def _on_grid(points: Points, area: foreign.GeoSeries, given: Empty) -> foreign.G
         res = f"{float(res):g}{'m' if points.crs else ''}"
     log.info(f"--within runs on a grid, so the answer is exact to --res {res}.")
     obstacles = shapely.multipoints(points.xy)
-    with warnings.catch_warnings():  # About the grid, which is ours; the user's inputs are checked.
-        warnings.filterwarnings("ignore", ".* (has no CRS|removes nothing)|--spacing changes")
+    with collected_warnings() as said:
         criteria = Criteria(area, crs=points.crs, res=res, bounds=bounds, avoid=obstacles)
         mask = Mask(build_recipe(criteria))
         # Without a CRS, bare numbers are map units here, and cells in a mask.
@@ -58,6 +59,9 @@ def _on_grid(points: Points, area: foreign.GeoSeries, given: Empty) -> foreign.G
             mask, aspect=given.aspect, top=given.top, spacing=spacing, min_side=side, min_area=least
         )
         found = find_rectangles(limits)
+    for message in said:
+        if not _ABOUT_OUR_GRID.match(message):
+            warn(message)
     assert isinstance(found.report, Report)
     *_, before, after = found.report.rules
     if before.cells == after.cells:

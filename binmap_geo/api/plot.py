@@ -6,7 +6,6 @@ The command has the whole answer. Here its ground is put together again from tha
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ from binmap_geo.answer import OnCells, OnPoints
 from binmap_geo.api.depth import Depth
 from binmap_geo.api.perimeter import ring_ground
 from binmap_geo.api.previews import REPORTS, check_preview, save_preview
-from binmap_geo.errors import BinmapError, BinmapWarning, OptionError
+from binmap_geo.errors import BinmapError, OptionError, collected_warnings
 from binmap_geo.figures.picture import picture_of
 from binmap_geo.geo.crs import Fallback, parse_crs
 from binmap_geo.mask.mask import Mask
@@ -64,8 +63,7 @@ def _recorded(
     if ORIGIN in getattr(ground, "attrs", ()):
         raise OptionError("The mask or the points go before the sites, as in plot(mask, sites).")
     origin = Origin.recorded_in(sites) if hasattr(sites, "attrs") else Origin()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
+    with collected_warnings():  # The search has given them.
         if isinstance(ground, Depth):
             return _recorded_cells(ground._recipe, origin)._replace(levels=ground._raster), origin
         if isinstance(ground, Mask):

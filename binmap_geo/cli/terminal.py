@@ -16,7 +16,7 @@ import click
 
 from binmap_geo import progress
 from binmap_geo.cli.watchdog import watched
-from binmap_geo.errors import BinmapError, BinmapWarning, OptionError, log, reason
+from binmap_geo.errors import BinmapError, BinmapWarning, OptionError, log, reason, warnings_to
 from binmap_geo.redact import without_secrets
 
 
@@ -81,6 +81,7 @@ def _reporting(quiet: bool, verbose: bool) -> Iterator[None]:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", BinmapWarning)
         warnings.showwarning = show  # type: ignore[assignment]
+        stack.enter_context(warnings_to(functools.partial(say_once, "Warning")))
         if not quiet:
             log.addHandler(notes := _Notes(say_once))
             stack.callback(log.removeHandler, notes)

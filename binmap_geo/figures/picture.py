@@ -1,6 +1,5 @@
 """The panels, titles and labels of a figure, from sites and the ground that they were found on."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,7 @@ from pyproj import CRS
 from binmap_geo.answer import OnCells, OnPoints
 from binmap_geo.core.lines.segments import window_around
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.errors import BinmapWarning
+from binmap_geo.errors import collected_warnings
 from binmap_geo.fields import FIELDS
 from binmap_geo.figures import backdrop
 from binmap_geo.figures.headline import headline, with_unit
@@ -161,8 +160,7 @@ def picture_of(
 ) -> Picture:
     crs = ground.recipe.grid.crs if isinstance(ground, OnCells) else ground.points.crs
     frame, score_name, zones = in_order(sites, origin, crs), "", []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
+    with collected_warnings():  # The search has given them.
         if isinstance(ground, OnPoints):
             panels = _on_points(ground, frame, origin)
         else:

@@ -1,6 +1,5 @@
 """What a report says of an answer. `writers.page` makes the file."""
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +7,7 @@ import shapely
 
 from binmap_geo import fields
 from binmap_geo.answer import OnCells, OnPoints
-from binmap_geo.errors import BinmapWarning
+from binmap_geo.errors import collected_warnings
 from binmap_geo.figures import survey
 from binmap_geo.figures.headline import headline, with_unit
 from binmap_geo.figures.picture import area_outlines, in_order, zone_outlines
@@ -131,8 +130,7 @@ def page_of(
     page = Page(
         crs, shapes[:count], table, record, left_out * (count < len(frame)), origin.is_ranked
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BinmapWarning)  # The search has given them.
+    with collected_warnings():  # The search has given them.
         if isinstance(ground, OnCells):
             page = _on_cells(ground, frame, origin, page)
         else:

@@ -123,15 +123,20 @@ def _assembled(paths: wkb.Paths) -> shapely.Geometry | None:
     return shapely.GeometryCollection(parts) if others else shapely.MultiPolygon(parts)
 
 
+def _invalid(geometries: Array) -> Array:
+    """`shapely.is_valid` would silence every other thread's warnings while it works."""
+    return np.asarray(shapely.is_valid_reason(geometries) != "Valid Geometry")
+
+
 def repaired(shapes: Shapes) -> tuple[Shapes, Array]:
     """With valid polygons, and the indices of the features that lacked them."""
     doubtful = np.flatnonzero(wkb.perhaps_invalid(shapes.paths))
     geometries = shapes[doubtful].to_shapely()
-    broken = ~shapely.is_valid(geometries)
+    broken = _invalid(geometries)
     if not broken.any():
         return shapes, doubtful[broken]
     # The default method would turn ground that two parts share into a hole.
     mended = shapely.make_valid(geometries[broken], method="structure")
-    stubborn = ~shapely.is_valid(mended)  # Rounding can leave its parts overlapping by a hair.
+    stubborn = _invalid(mended)  # Rounding can leave its parts overlapping by a hair.
     mended[stubborn] = shapely.make_valid(mended[stubborn])
     return shapes.replaced(doubtful[broken], Shapes.of(mended)), doubtful[broken]

@@ -138,6 +138,12 @@ def said(path, size):
     return [str(warning.message) for warning in caught if warning.category is bg.BinmapWarning]
 
 
+def test_repairs_on_several_threads_lose_no_warning(tmp_path):
+    rings = shapely.get_coordinates(sheds(3000, spread=150).geometry).reshape(3000, -1, 2)
+    path = saved(layer(*shapely.polygons(rings[:, [0, 2, 1, 3]])), tmp_path / "a.gpkg")
+    assert any("repaired" in message for message in said(path, 50))
+
+
 @pytest.mark.parametrize("suffix", ["gpkg", "csv", "parquet"])
 def test_warnings_are_the_same_whatever_the_batch(tmp_path, suffix):
     features = sheds(60, spread=150)

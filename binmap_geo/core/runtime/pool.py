@@ -1,9 +1,11 @@
 """Kernels are serial and release the GIL. Threads come from here."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import TypeVar
 
 from binmap_geo.errors import OptionError
@@ -28,6 +30,10 @@ def thread_count(threads: int | None) -> int:
 
 def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
     """Like `map`, but threads work a few items ahead of the caller."""
+    # numba, pandas and shapely swap Python's warning filters for a moment. Two threads that do so
+    # at once can leave every later warning ignored, so the caller's filters are put back.
+    filters = ExitStack()
+    filters.enter_context(warnings.catch_warnings())
     pool = ThreadPoolExecutor(threads)
     ahead: deque[Future[R]] = deque()
     try:
@@ -37,5 +43,6 @@ def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> It
                 yield ahead.popleft().result()
         while ahead:
             yield ahead.popleft().result()
+        filters.close()  # Not in `finally`: an abandoned pass may end under someone else's filters.
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
