@@ -1,19 +1,34 @@
 """What a command found. Printing, figures and files all start from this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from binmap_geo.geo.layer import Layer
 from binmap_geo.mask.recipe import Recipe
+from binmap_geo.mask.rule import Rule
 from binmap_geo.mask.scores import Scores
 from binmap_geo.readers.vectors.points import Points
-from binmap_geo.results import Origin, PointsReport, Raster, Report
+from binmap_geo.results import Origin, PointsReport, Raster, Report, Spread
 
 if TYPE_CHECKING:
-    from geopandas import GeoSeries
+    from geopandas import GeoDataFrame, GeoSeries
 
 Value = TypeVar("Value")
+
+
+class MarkedPlace(NamedTuple):
+    xy: tuple[float, float]  # In the working CRS.
+    verdicts: Sequence[tuple[Rule, str]]
+
+
+class Details(NamedTuple):
+    """What a command found other than sites, for a report to list."""
+
+    zones: "GeoDataFrame | None" = None  # With their shares of suitable land.
+    spreads: Sequence[Spread] = ()  # Of each term, and last of the score.
+    by_depth: Sequence[int] = ()  # How many components lie at each.
+    place: MarkedPlace | None = None
 
 
 class OnCells(NamedTuple):
@@ -23,6 +38,7 @@ class OnCells(NamedTuple):
     scores: Scores | None = None
     zones: Callable[[], Layer] | None = None
     levels: Callable[[], Raster] | None = None  # Of nesting, which a figure shows for the mask.
+    details: Details = Details()
 
 
 class OnPoints(NamedTuple):

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from binmap_geo import foreign, units
-from binmap_geo.answer import Answer, OnCells
+from binmap_geo.answer import Answer, Details, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
 from binmap_geo.core.patches.nesting import joins_by_eight
@@ -124,4 +124,5 @@ def find_depth(given: Nesting) -> Answer[Depth]:
     if features and file:
         write_features(features, file, given.layer, given.overwrite, origin, given.command.layer)
     depth = Depth(nesting.by_depth, features, origin, recipe, eight)
-    return Answer(depth, origin, report, OnCells(recipe, levels=depth._raster))
+    ground = OnCells(recipe, levels=depth._raster, details=Details(by_depth=nesting.by_depth))
+    return Answer(depth, origin, report, ground)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binmap_geo import fields, foreign
-from binmap_geo.answer import Answer, OnCells
+from binmap_geo.answer import Answer, Details, MarkedPlace, OnCells
 from binmap_geo.api.common import origin_of, recipe_of, refuse_with
 from binmap_geo.api.files import check_zones, refuse_layer, save_zones
 from binmap_geo.api.public import public
@@ -78,7 +78,7 @@ def _at_place(given: Explain, recipe: Explaining, origin: Origin) -> Answer[Expl
     except (TypeError, ValueError):
         raise OptionError(f"{option} takes two numbers, not {place!r}.") from None
     try:
-        verdicts = verdicts_at(recipe, x, y, in_degrees=given.at is None)
+        located, verdicts = verdicts_at(recipe, x, y, in_degrees=given.at is None)
     finally:
         recipe.close()
     rules = pandas.DataFrame(
@@ -90,7 +90,12 @@ def _at_place(given: Explain, recipe: Explaining, origin: Origin) -> Answer[Expl
     )
     rules["only_cell_fails"] &= ~rules["passes"]
     explanation = Explanation(rules.astype({"value": float}), verdicts=verdicts)
-    return Answer(explanation, origin, Report(recipe.name, []), OnCells(recipe_of(given.mask)))
+    outcomes = [
+        (it.rule, verdict.outcome) for it, verdict in zip(recipe.reasons, verdicts, strict=True)
+    ]
+    details = Details(place=MarkedPlace((located.x, located.y), outcomes))
+    ground = OnCells(recipe_of(given.mask), details=details)
+    return Answer(explanation, origin, Report(recipe.name, []), ground)
 
 
 def _rule_table(report: Report, recipe: Explaining, costs: Costs) -> foreign.DataFrame:
@@ -142,5 +147,7 @@ def find_reasons(given: Explain) -> Answer[Explanation]:
         if path:
             save_zones(table, origin, path, given.layer, given.overwrite)
     explanation = Explanation(_rule_table(report, recipe, costs), table)
-    ground = OnCells(recipe_of(given.mask), zones=(lambda: zones) if zones else None)
+    ground = OnCells(
+        recipe_of(given.mask), zones=(lambda: zones) if zones else None, details=Details(table)
+    )
     return Answer(explanation, origin, report, ground)

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import shapely
-from pyproj import CRS
 
 from binmap_geo import foreign
 from binmap_geo.errors import OptionError
-from binmap_geo.geo.grid import transformer
+from binmap_geo.geo.layer import centres_in_degrees
 from binmap_geo.options.commands import COMMANDS
 from binmap_geo.options.inputs import PathLike
 from binmap_geo.options.keywords import naming_keywords
@@ -39,16 +37,12 @@ def check_sites(
 
 def _with_centres(sites: foreign.GeoDataFrame) -> foreign.DataFrame:
     """With `lon` and `lat` in WGS 84 for their shapes. Without a CRS those are empty."""
-    centres, crs = shapely.centroid(sites.geometry.array), sites.crs
-    degrees = shapely.bounds(centres)[:, :2].T * (1 if crs and not crs.is_engineering else np.nan)
-    if crs and not crs.is_engineering:
-        degrees = np.array(transformer(crs, CRS(4326)).transform(*degrees))
-    lon, lat = np.where(np.isfinite(degrees), degrees, np.nan)
+    lon, lat = centres_in_degrees(np.asarray(sites.geometry.array), sites.crs).round(8)
     table = sites.drop(columns=sites.geometry.name)
     table = table.rename(
         columns=lambda it: f"zone_{it}" if str(it).lower() in ("lon", "lat") else it
     )
-    return table.assign(lon=(lon - 360 * np.round(lon / 360)).round(8), lat=lat.round(8))
+    return table.assign(lon=lon, lat=lat)
 
 
 def save_sites(

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from binmap_geo import foreign
-from binmap_geo.answer import Answer, OnCells
+from binmap_geo.answer import Answer, Details, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.files import check_zones, refuse_layer, save_zones
 from binmap_geo.api.public import public
@@ -145,7 +145,8 @@ def count_land(given: WriteMask) -> Answer[Counts]:
     counts = report.as_dict()
     if table is not None:
         counts["zones"] = records(table)
-    return Answer(counts, origin, report, OnCells(recipe))
+    ground = OnCells(recipe, zones=(lambda: zones) if zones else None, details=Details(table))
+    return Answer(counts, origin, report, ground)
 
 
 @public(ZoneShares)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 
-from binmap_geo.answer import Answer, OnCells
+from binmap_geo.answer import Answer, Details, OnCells
 from binmap_geo.api.common import origin_of, recipe_of
 from binmap_geo.api.public import public
 from binmap_geo.api.scoring import scored_recipe, with_score
@@ -65,4 +65,5 @@ def find_score(given: WriteScore) -> Answer[ScoreCounts]:
     if report.suitable_cells and score["mean"] is None:
         warn("No suitable cell has a score. Check that every term covers that land.")
     counts: ScoreCounts = {**report.as_dict(), "terms": terms, "score": score}
-    return Answer(counts, origin, report, OnCells(recipe, scores))
+    ground = OnCells(recipe, scores, details=Details(spreads=[*terms, score]))
+    return Answer(counts, origin, report, ground)

@@ -27,12 +27,13 @@ def _at_place(found: "Explanation", as_json: bool) -> list[str]:
         return json_lines({"suitable": is_suitable, "rules": records(found.rules)})
     rows = [
         [
-            "FAILS" if not passes else "passes" if holds else "does not apply",
-            rule,
-            _seen(seen),
-            "The place itself would pass, but not all of its cell." * (seen.would_pass > passes),
+            it.outcome,
+            it.rule,
+            _seen(it.seen),
+            "The place itself would pass, but not all of its cell."
+            * (it.seen.would_pass > it.passes),
         ]
-        for rule, passes, seen, holds in found.verdicts
+        for it in found.verdicts
     ]
     head = f"This place is {'suitable' if is_suitable else 'not suitable'}."
     return [head, *(f"  {line}" for line in table(rows, left=(0, 1, 2, 3)))]

@@ -160,11 +160,14 @@ def picture_of(
 ) -> Picture:
     crs = ground.recipe.grid.crs if isinstance(ground, OnCells) else ground.points.crs
     frame, score_name, zones = in_order(sites, origin, crs), "", []
+    marked = None
     with collected_warnings():  # The search has given them.
         if isinstance(ground, OnPoints):
             panels = _on_points(ground, frame, origin)
         else:
             panels, zones = _on_cells(ground, frame, origin), zone_outlines(ground)
+            if place := ground.details.place:
+                marked = place.xy
             if scores := ground.scores:
                 score_name = scores.title
     panels[0] = panels[0] if title is None else panels[0]._replace(title=title)
@@ -172,4 +175,4 @@ def picture_of(
     is_ranked = origin.is_ranked and "rank" in frame and frame["rank"].is_unique
     labels = [f"#{it}" for it in frame["rank"]] if is_ranked and len(frame) <= _MOST_LABELS else []
     shapes, shaded = np.asarray(frame.geometry.array), _rings(ground, frame, origin)
-    return Picture(panels, crs, shapes, labels, score_name, zones, shaded)
+    return Picture(panels, crs, shapes, labels, score_name, zones, shaded, marked)

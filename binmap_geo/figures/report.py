@@ -11,7 +11,7 @@ from binmap_geo.figures import survey
 from binmap_geo.figures.headline import headline
 from binmap_geo.figures.picture import area_outlines, in_order, zone_outlines
 from binmap_geo.figures.record import record_of
-from binmap_geo.figures.tables import site_table
+from binmap_geo.figures.tables import detail_tables, site_table
 from binmap_geo.mask.wording import plain_name
 from binmap_geo.results import Origin
 from binmap_geo.writers.page import Page, Table
@@ -29,6 +29,24 @@ def _that_fit(shapes: "np.ndarray") -> int:
     )
 
 
+def _caveats(
+    given: "GeoDataFrame | GeoSeries | None", found: "GeoDataFrame", origin: Origin
+) -> str:
+    """Of a search in each zone or patch. A zone in which nothing fits has a row without a shape."""
+    if given is None or "zone" not in found:
+        return ""
+    part, empty = "patch" if "per_patch" in origin.options else "zone", len(given) - len(found)
+    said = [f"Nothing fits in {empty:,} of the {found['zone'].nunique() + empty:,} zones."] * bool(
+        empty
+    )
+    if "spacing" in origin.options:
+        said.append(
+            f"Each {part} was searched by itself, so the spacing holds only within it. Sites of "
+            "neighbours may stand closer, and their numbers cannot be added up."
+        )
+    return " ".join(said)
+
+
 def _on_cells(ground: OnCells, sites: "GeoDataFrame", origin: Origin, page: Page) -> Page:
     recipe, scores, found = (
         ground.recipe,
@@ -41,14 +59,21 @@ def _on_cells(ground: OnCells, sites: "GeoDataFrame", origin: Origin, page: Page
         terrain = survey.of_levels(ground.levels(), recipe.window)
         said = f"How deeply patches nest in {plain_name(recipe.name)}"
     left_out = [] if _that_fit(zones) == len(zones) else ["The zones are too many to draw."]
-    area = "study area" if recipe.study else "area searched"
+    share = f"{found.share:.1%} of the {'study area' if recipe.study else 'ground that has data'}"
+    land = (
+        "That is"
+        if f"{found.land} of suitable land" in said
+        else f"The suitable land is {found.land}, or"
+    )
+    place = ground.details.place
     return page._replace(
-        headline=f"{said}. The suitable land is {found.land}, or {found.share:.1%} of the {area}.",
+        headline=f"{said}. {land} {share}.",
         title=said,
         terrain=terrain,
         score_name=scores.title if scores else "",
         outlines=[] if left_out else list(zones),
-        rules=Table(["Rule", "In words", "Costs alone", "Dropping it gives back"], found.rules),
+        tables=[found.rules, *detail_tables(ground)],
+        dots=np.array([place.xy]) if place else None,
         left_out=[*page.left_out, *left_out],
     )
 
@@ -81,7 +106,11 @@ def page_of(
     )
     shapes = np.asarray(frame.geometry.array[:_MOST_SITES])
     table = site_table(frame[: _that_fit(shapes)], origin, scores)
-    count, record = len(table.rows), Table([], record_of(origin, scores))
+    table = table._replace(note=_caveats(sites, frame, origin))
+    count, record = (
+        len(table.rows),
+        Table("record", "To run this study again", [], record_of(origin, scores)),
+    )
     left_out = [f"Only the first {count:,} of the {len(frame):,} sites are shown."]
     page = Page(
         crs, shapes[:count], table, record, left_out * (count < len(frame)), origin.is_ranked

@@ -19,17 +19,18 @@ from binmap_geo.mask.wording import of_data
 from binmap_geo.readers.rasters.gdal import small_cache
 from binmap_geo.readers.settings import callers_settings, gdal_settings
 from binmap_geo.results import Raster
-from binmap_geo.writers.page import Kind, Terrain
+from binmap_geo.writers.page import Kind, Table, Terrain
 from binmap_geo.writers.styles import raster_legend
 
 _NO_DATA = "#ffffff"
+_APPLIED_LAST = ("setback", "min patch")  # To the land that the other rules leave.
 
 
 class Survey(NamedTuple):
     terrain: Terrain
-    rules: list[list[str]]  # For each: its name, its words, its cost alone, and what it gives back.
+    rules: Table
     land: str  # How much is suitable.
-    share: float  # Of the study area.
+    share: float  # Of the study area, or without one of the ground that has data.
 
 
 def _sampled(grid: Grid, window: Window, step: int, shape: tuple[int, ...]) -> Grid:
@@ -77,14 +78,17 @@ def _kinds(recipe: Explaining, flag_sets: list[int]) -> list[Kind]:
     return kinds
 
 
-def _rule_rows(recipe: Explaining, areas: dict[int, float]) -> list[list[str]]:
+def _rule_table(recipe: Explaining, areas: dict[int, float]) -> Table:
     rows = []
     for rule, flag in recipe.reasons:
         alone = math.fsum(area for flags, area in areas.items() if flags >> flag & 1)
         scope = ", in some zones only" * bool(rule.scope)
         costs = (shown_area(recipe, area) for area in (alone, areas.get(1 << flag, 0)))
         rows.append([rule.name or "", rule.in_words.kept + scope, *costs])
-    return rows
+    last = " and ".join(f"“{it.in_words.kept}”" for it in recipe.rules if it.kind in _APPLIED_LAST)
+    note = f"The other rules' figures leave out {last}, so dropping one may give back more or less."
+    headings = ["Rule", "In words", "Costs alone", "Dropping it gives back"]
+    return Table("rules", "The rules", headings, rows, note * bool(last))
 
 
 def of_mask(given: Recipe, scores: Scores | None) -> Survey:
@@ -99,14 +103,14 @@ def of_mask(given: Recipe, scores: Scores | None) -> Survey:
     is_inside = np.array([not flags >> OUTSIDE_STUDY & 1 for flags in flag_sets])
     grid = _sampled(recipe.grid, sketch.window, sketch.step, codes.shape)
     terrain = Terrain(grid, sketch.step, codes, _kinds(recipe, flag_sets))
-    if recipe.study:
-        terrain = terrain._replace(outline=rim_of(is_inside[codes], grid))
+    terrain = terrain._replace(outline=rim_of(is_inside[codes], grid))
     if scores and 0 in areas:
         terrain = terrain._replace(scores=np.where(codes == 0, sketch.scores, np.nan))
-    studied = math.fsum(areas[flags] for flags in np.array(flag_sets, object)[is_inside])
+    left_out = OUTSIDE_STUDY if recipe.study else WITHOUT_DATA  # As the terminal counts.
+    studied = math.fsum(area for flags, area in areas.items() if not flags >> left_out & 1)
     land = areas.get(0, 0)
     return Survey(
-        terrain, _rule_rows(recipe, areas), shown_area(recipe, land), land / (studied or 1)
+        terrain, _rule_table(recipe, areas), shown_area(recipe, land), land / (studied or 1)
     )
 
 

@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from binmap_geo.core.runtime.jit import Array
 from binmap_geo.errors import DataError, warn
+from binmap_geo.geo.grid import transformer
 from binmap_geo.geo.shapes import Shapes, repaired
 
 
@@ -58,3 +59,13 @@ def merged(geometries: Array) -> Array:
     """One shape for all the polygons, so that borders between them cut no cell."""
     parts, _ = single_parts(geometries)
     return np.array([shapely.union_all(parts[shapely.get_dimensions(parts) == 2])])
+
+
+def centres_in_degrees(shapes: Array, crs: CRS | None) -> Array:
+    """(2, n) longitudes and latitudes in WGS 84. They are NaN for what is not on the Earth."""
+    if crs is None or crs.is_engineering:
+        return np.full((2, len(shapes)), np.nan)
+    centres = shapely.bounds(shapely.centroid(shapes))[:, :2]
+    degrees = np.array(transformer(crs, CRS(4326)).transform(*centres.T))
+    lon, lat = np.where(np.isfinite(degrees), degrees, np.nan)
+    return np.array([lon - 360 * np.round(lon / 360), lat])

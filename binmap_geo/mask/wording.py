@@ -6,6 +6,7 @@ from typing import NamedTuple
 from binmap_geo.units import Amount, show_area, show_length
 
 _SIGNS = {"<=": "at most ", ">=": "at least ", "<": "under ", ">": "over ", "..": " to "}
+_UNITS = {"slope": "°", "slope=degrees": "°", "slope=percent": "%", "aspect": "°"}
 _SUFFIXES = {
     "slope": "slope of {name}",
     "aspect": "aspect of {name}",
@@ -59,7 +60,9 @@ def plain_amount(amount: Amount, is_area: bool = False) -> str:
 
 
 def of_values(name: str, rule: object) -> Wording:
+    unit = next((_UNITS[it] for it in name.split("|")[1:] if it in _UNITS), "")
     name, values = plain_name(name), plain_rule(rule)
+    values += unit * values[-1:].isdigit()
     if values == "valid":
         return of_data(name)
     opposite = values[4:] if values.lower().startswith("not ") else f"not {values}"

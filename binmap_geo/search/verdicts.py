@@ -17,6 +17,10 @@ class Verdict(NamedTuple):
     seen: Seen
     holds: bool  # Whether the rule applies there at all.
 
+    @property
+    def outcome(self) -> str:
+        return "FAILS" if not self.passes else "passes" if self.holds else "does not apply"
+
 
 def _place(recipe: Explaining, x: float, y: float, in_degrees: bool) -> Place | None:
     """None if it is off the area searched."""
@@ -45,7 +49,9 @@ def _flags(recipe: Explaining, place: Place | None) -> int | None:
     return None if flags >> OUTSIDE_STUDY & 1 else flags
 
 
-def verdicts_at(recipe: Explaining, x: float, y: float, in_degrees: bool) -> list[Verdict]:
+def verdicts_at(
+    recipe: Explaining, x: float, y: float, in_degrees: bool
+) -> tuple[Place, list[Verdict]]:
     place = _place(recipe, x, y, in_degrees)
     if (flags := _flags(recipe, place)) is None or place is None:
         said = f"{'--lonlat' if in_degrees else '--at'} {x:.10g} {y:.10g}"
@@ -57,7 +63,7 @@ def verdicts_at(recipe: Explaining, x: float, y: float, in_degrees: bool) -> lis
             cure = f"It is read in {crs_name(recipe.grid.crs)}. For degrees, use --lonlat."
         raise DataError(f"{said} lies outside the study area. {cure}")
     flags |= (flags >> WITHOUT_DATA & 1) << FIRST_REASON  # No data fails the first raster's rule.
-    return [
+    return place, [
         Verdict(
             rule.label,
             not flags >> flag & 1,

@@ -5,6 +5,7 @@ for that, and the data stay as they are for programs.
 """
 
 import html
+import json
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -13,6 +14,7 @@ from pathlib import Path
 import shapely
 
 from binmap_geo.results import Features, Json, Origin, records
+from binmap_geo.writers.folders import without_folders
 from binmap_geo.writers.styles import SITE
 
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -51,7 +53,8 @@ def _geometry(shape: shapely.Geometry | None) -> str:
 def _placemark(row: dict[str, Json], shape: shapely.Geometry | None, is_ranked: bool) -> str:
     values = [(_text(title), _text(value)) for title, value in row.items() if value is not None]
     rank = row.get("rank")
-    name = f"<name>#{rank}</name>" if is_ranked and isinstance(rank, int) else ""
+    zone = f"Zone {_text(row['zone'])}, " if "zone" in row else ""
+    name = f"<name>{zone}#{rank}</name>" if is_ranked and isinstance(rank, int) else ""
     lines = "".join(f"<tr><td>{title}</td><td>{value}</td></tr>" for title, value in values)
     data = "".join(f'<SimpleData name="{title}">{value}</SimpleData>' for title, value in values)
     return (
@@ -64,7 +67,8 @@ def _placemark(row: dict[str, Json], shape: shapely.Geometry | None, is_ranked: 
 def _parts(features: Features, origin: Origin, name: str) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<kml xmlns="http://www.opengis.net/kml/2.2">\n'
     yield f"<Document><name>{_text(name)}</name>\n{_STYLE}"
-    yield f'<ExtendedData><Data name="BINMAP"><value>{_text(origin.to_json())}</value></Data>'
+    record = json.dumps(without_folders(json.loads(origin.to_json())))
+    yield f'<ExtendedData><Data name="BINMAP"><value>{_text(record)}</value></Data>'
     yield '</ExtendedData>\n<Schema name="fields" id="fields">'
     for title, column in features.table.items():
         kind = _TYPES.get(column.dtype.kind, "string")

@@ -34,7 +34,7 @@ _TILES = (
 )
 _KNOTS = 65  # Each way. Between them, the page takes longitude and latitude to run straight.
 _MOST_GROUND = 9_000_000  # Bytes. With the other limits, a page stays under 20 MB.
-_MOST_KINDS, _MOST_OUTLINE, _LISTED_SITES = 20_000, 60_000, 200
+_MOST_KINDS, _MOST_OUTLINE, LISTED_ROWS = 20_000, 60_000, 200
 _SHADES = 254  # Of the scores.
 
 
@@ -64,8 +64,11 @@ class Terrain(NamedTuple):
 
 
 class Table(NamedTuple):
+    name: str  # Its id in the page.
+    title: str
     headings: list[str]
     rows: list[list[str]]
+    note: str = ""  # Under it.
 
 
 class Page(NamedTuple):
@@ -79,7 +82,7 @@ class Page(NamedTuple):
     headline: str = ""
     terrain: Terrain | None = None
     score_name: str = ""
-    rules: Table | None = None
+    tables: Sequence[Table] = ()  # They come before the sites.
     outlines: Sequence[shapely.Geometry] = ()  # Of zones, or of an area among points.
     dots: Array | None = None
 
@@ -196,13 +199,13 @@ def _data(page: Page) -> tuple[dict[str, Json], list[str]]:
             left_out.append("The study area's outline is too long to draw.")
         elif terrain.outline is not None:
             data["study"] = terrain.outline.round(digits).tolist()
-    if len(page.sites.rows) > _LISTED_SITES:
-        left_out.append(f"The table lists the first {_LISTED_SITES} sites. The map has the others.")
+    if len(page.sites.rows) > LISTED_ROWS:
+        left_out.append(f"The table lists the first {LISTED_ROWS} sites. The map has the others.")
     return data, left_out
 
 
-def _section(title: str, table: Table | None, name: str) -> str:
-    if not (table and table.rows):
+def _section(table: Table) -> str:
+    if not table.rows:
         return ""
 
     def row(tag: str, texts: list[str]) -> str:
@@ -210,8 +213,15 @@ def _section(title: str, table: Table | None, name: str) -> str:
 
     head, body = row("th", table.headings), "".join(row("td", texts) for texts in table.rows)
     return (
-        f'<h2>{title}</h2>\n<div class="wide"><table id="{name}"><thead>{head}</thead>'
-        f"<tbody>{body}</tbody></table></div>"
+        f'<h2>{table.title}</h2>\n<div class="wide"><table id="{table.name}"><thead>{head}</thead>'
+        f'<tbody>{body}</tbody></table></div>\n<p class="note">{html.escape(table.note)}</p>\n'
+    )
+
+
+def _hint(page: Page) -> str:
+    place = "which rules fail there" if page.terrain else "where it is"
+    return (
+        f"Click a place to see {place}{', or a site to see its measures' * bool(len(page.shapes))}."
     )
 
 
@@ -224,18 +234,16 @@ def write_page(page: Page, path: Path) -> None:
     data, left_out = _data(page)
     script = f"{_leaflet('leaflet.js')};\n{(_WEB / 'report.js').read_text('utf-8')}"
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    listed = page.sites._replace(rows=page.sites.rows[:LISTED_ROWS])
     text = Template((_WEB / "report.html").read_text("utf-8")).substitute(
         title=html.escape(page.title),
         headline=html.escape(page.headline),
+        hint=_hint(page),
         digest=digest,
         tiles=_TILES,
         style=_leaflet("leaflet.css") + (_WEB / "report.css").read_text("utf-8"),
         left_out="".join(f"<li>{html.escape(note)}</li>" for note in left_out),
-        rules=_section("The rules", page.rules, "rules"),
-        sites=_section(
-            "The sites", page.sites._replace(rows=page.sites.rows[:_LISTED_SITES]), "sites"
-        ),
-        record=_section("To run this study again", page.record, "record"),
+        tables="".join(map(_section, [*page.tables, listed, page.record])),
         data=json.dumps(data, separators=(",", ":"), ensure_ascii=False).replace("<", r"\u003c"),
         script=script,
     )

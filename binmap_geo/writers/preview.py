@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
@@ -16,7 +17,7 @@ import shapely
 from pyproj import CRS
 
 from binmap_geo.core.runtime.jit import Array
-from binmap_geo.errors import OptionError
+from binmap_geo.errors import OptionError, warn
 from binmap_geo.geo.grid import Bounds, Grid, crs_name, from_degrees, metres_per_unit, to_degrees
 from binmap_geo.units import show_length
 from binmap_geo.writers.files import publish, staging
@@ -64,6 +65,7 @@ class Picture(NamedTuple):
     score_name: str = ""
     zones: Sequence[shapely.Geometry] = ()  # Their outlines.
     shaded: Sequence[shapely.Polygon] = ()
+    marked: tuple[float, float] | None = None  # A place that was asked about.
 
 
 def need_matplotlib() -> None:
@@ -87,6 +89,13 @@ def _draw_dots(axes: Axes, dots: Dots) -> list[Artist]:
     return [points, *_draw_outlines(axes, dots.outlines, "Area searched")]
 
 
+def _score_ends(picture: Picture) -> list[float]:
+    """Of each panel, less its outliers. Without the close-up's, the best site has one colour."""
+    panels = (cast("Cells", panel.ground).scores for panel in picture.panels)
+    known = (scores[np.isfinite(scores)] for scores in panels if scores is not None)
+    return [end for values in known if values.size for end in np.percentile(values, [1, 99])]
+
+
 def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> list[Artist]:
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize, to_rgba
@@ -102,10 +111,8 @@ def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> l
         axes.imshow, extent=(0, grid.cols, grid.rows, 0), transform=to_map, interpolation="nearest"
     )
     show(colours[cells.codes])
-    whole = cast("Cells", picture.panels[0].ground).scores
-    if cells.scores is not None and whole is not None and np.isfinite(whole).any():
-        norm = Normalize(*np.percentile(whole[np.isfinite(whole)], [1, 99]))
-        image = show(cells.scores, cmap="viridis", norm=norm)
+    if cells.scores is not None and (ends := _score_ends(picture)):
+        image = show(cells.scores, cmap="viridis", norm=Normalize(min(ends), max(ends)))
         if with_bar:
             bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, extend="both")
             bar.set_label(picture.score_name, parse_math=False)
@@ -299,6 +306,10 @@ def draw(picture: Picture, on: Axes | None) -> Figure:
         else:
             entries = _draw_cells(axes, panel.ground, picture, axes is panels[-1])
         entries += _draw_outlines(axes, picture.zones, "Zones")
+        if picture.marked:
+            cross = axes.scatter(*picture.marked, 90, "black", marker="X", edgecolors="white")
+            cross.set(label="The place asked about", zorder=4)
+            entries.append(cross)
         entries += _draw_shapes(axes, picture, panel.box)
         legends.append(entries + _draw_shaded(axes, picture.shaded) if picture.shaded else entries)
         _draw_frame(axes, panel, picture.crs)
@@ -323,7 +334,8 @@ def draw(picture: Picture, on: Axes | None) -> Figure:
 
 def save(figure: Figure, path: Path, origin: str) -> None:
     key = "Subject" if path.suffix.lower() == ".pdf" else "Description"
-    with staging(path) as folder:
+    with staging(path) as folder, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure.savefig(
             made := folder / f"made{path.suffix}",
             dpi=150,
@@ -331,3 +343,8 @@ def save(figure: Figure, path: Path, origin: str) -> None:
             metadata={key: origin},
         )
         publish(made, path)
+    if any("missing from" in str(warning.message) for warning in caught):
+        warn(
+            f"{path.name}: its font lacks some letters, which show as boxes. A .html report has "
+            "them, or choose a font.family in matplotlib's settings."
+        )

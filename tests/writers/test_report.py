@@ -85,7 +85,8 @@ def study(here, tmp_path):
     (tmp_path / "study.toml").write_text(
         f"""raster = '{tmp_path}/land.tif'\nwhere = 1\nwithin = 'area.gpkg'\n[variables]\nmost = 5
         [[and]]\nname = '''{MARKUP}'''\nfile = 'slope.tif'\nwhere = '<{{most}}'
-        [[score]]\nname = 'Far'\nfile = 'land.tif|where=2|distance'\nscale = [[0, 0], [200, 1]]"""
+        [[score]]\nname = 'far in km/h'\nfile = 'land.tif|where=2|distance'
+        scale = [[0, 0], [200, 1]]"""
     )
     words = "region study.toml --area=2500m2 --per-zone=area.gpkg --preview=r.html".split()  # noqa: SIM905
     assert run(*words, "--title", MARKUP).exit_code == 0
@@ -105,7 +106,9 @@ def test_a_click_names_the_rules_that_fail_or_a_sites_measures(browser, study):
     assert "SuitableScore: about 0.12" in click(browser, *utm() @ (12.5, 14.5)).replace("\n", "")
     assert "Outside the study area" in click(browser, *utm() @ (29.5, 14.5))
     site = click(browser, *utm() @ (27, 14.5))
-    assert all(said in site for said in ("Area: 2,500 m²", "Far (100%): 0.8", f"note: {MARKUP}"))
+    assert all(
+        said in site for said in ("Area: 2,500 m²", "far in km/h (100%): 0.8", f"note: {MARKUP}")
+    )
     assert browser.title == MARKUP
     assert browser.get_log("browser") == []
 
@@ -163,6 +166,81 @@ def test_every_kind_of_result_loads(browser, tmp_path, words):
     load(browser, tmp_path / "r.html")
     assert texts(browser, "#headline")[0].endswith(".")
     assert str(SAMPLES) not in (tmp_path / "r.html").read_text("utf-8")
+
+
+def report_of(browser, tmp_path, *words):
+    """Loads it, and returns what the terminal said."""
+    result = run(*words, "--preview", tmp_path / "r.html", "--overwrite")
+    assert result.exit_code == 0
+    load(browser, tmp_path / "r.html")
+    return result.stdout
+
+
+def test_the_share_of_land_is_the_terminals(browser, here, tmp_path):
+    write_tif("land.tif", np.array([[1, 2, 2, 2, 9, 9, 9, 9]], "u1"), nodata=9)
+    assert "25.0%" in report_of(browser, tmp_path, "mask", "land.tif", "--where=1")
+    assert texts(browser, "#headline") == [
+        "100 m² of suitable land in land. That is 25.0% of the ground that has data."
+    ]
+
+
+def test_a_site_is_placed_by_its_centre_and_labelled_with_its_rank(browser, tmp_path):
+    report_of(
+        browser, tmp_path, "circle", LANDUSE, "--where=2", "--top=3", "-o", tmp_path / "s.csv"
+    )
+    assert texts(browser, ".rank") == ["#1", "#2", "#3"]
+    with open(tmp_path / "s.csv", encoding="utf-8-sig") as file:
+        first = next(csv.DictReader(file))
+    browser.find_element("css selector", "#sites tbody tr").click()
+    degrees = re.findall(r"(\d+\.\d+)°", texts(browser, ".leaflet-popup-content")[0])
+    assert degrees == [f"{float(first[name]):.5f}" for name in ("lon", "lat")]
+
+
+def test_a_site_without_a_crs_has_its_size_in_cells(browser, here, tmp_path):
+    write_tif("plain.tif", np.ones((3, 5), "u1"), crs=None)
+    report_of(browser, tmp_path, "rectangle", "plain.tif")
+    site = dict(zip(texts(browser, "#sites th"), texts(browser, "#sites td"), strict=True))
+    assert (site["Rows"], site["Cols"], len(site["Bounds"].split())) == ("3", "5", 4)
+
+
+@pytest.mark.parametrize(
+    ("words", "selector", "expected"),
+    [
+        ("mask --per-zone=area.gpkg", "#zones td", ["1", MARKUP, "1.8 ha", "32.1%"]),
+        ("explain --per-zone=area.gpkg", "#zones td:nth-child(n + 5)", ["2 ha", "2.8 ha"]),
+        ("score", "#terms tr:first-child td", ["far in km/h", "100%", "0.025", "0.875", "0.45"]),
+        ("explain --at {x} {y}", "#place td:last-child", ["Fails", "Passes"]),
+        ("depth", "#depths td", ["1", "1"]),
+    ],
+)
+def test_results_other_than_sites_are_listed(browser, study, tmp_path, words, selector, expected):
+    x, y = utm() @ (4.5, 14.5)
+    report_of(browser, tmp_path, *words.format(x=x, y=y).split(), "study.toml")
+    assert texts(browser, selector) == expected
+
+
+def test_a_report_gives_the_caveats_of_its_figures(browser, study, tmp_path):
+    halves = (shapely.box(*utm() @ (0, top), *utm() @ (28, top + 10)) for top in (0, 10))
+    layer(*halves).to_file("halves.gpkg")
+    words = "points study.toml --spacing=50m --per-zone=halves.gpkg --setback=10m"
+    report_of(browser, tmp_path, *words.split())
+    rules, sites, _ = texts(browser, ".note")
+    assert "may give back more or less" in rules
+    assert "Nothing fits in 1 of the 2 zones" in sites
+    assert "cannot be added up" in sites
+    assert "50m apart within each zone" in texts(browser, "#headline")[0]
+
+
+def test_a_kml_holds_no_folder(study, tmp_path):
+    assert run("square", tmp_path / "study.toml", "-o", "sites.kml").exit_code == 0
+    text = (tmp_path / "sites.kml").read_text("utf-8")
+    assert "land.tif" in text
+    assert tmp_path.name not in text
+
+
+def test_a_figure_says_when_its_font_lacks_letters(here):
+    said = run("mask", LANDUSE, "--where=2", "--preview=m.png", "--title=北京").stderr
+    assert "its font lacks some letters" in said
 
 
 def test_the_search_and_the_report_share_one_pass(study, tmp_path, monkeypatch):

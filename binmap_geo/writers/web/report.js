@@ -9,6 +9,7 @@
   const MOST_WEB_ZOOM = 17;
   const PAPER = 660; // Pixels across a page.
   const LABELLED_SITES = 20;
+  const LABEL = L.point(28, 18); // Pixels.
   const SMALL_SITE = 16; // Pixels. A smaller site gets a marker too.
 
   const onMap = (x, y) => L.latLng(y * yScale, x * xScale);
@@ -132,7 +133,7 @@
       const ramp = swatch(`linear-gradient(to right, ${ground.ramp})`);
       ramp.className = "ramp";
       const [low, high] = ground.range.map(short);
-      addPicture("Score", shades, colours, [element("span", `${data.scoreName}: ${low}`, ramp, high)], true);
+      addPicture("Score", shades, colours, [element("span", `${data.scoreName}: ≤ ${low}`, ramp, `≥ ${high}`)], true);
     }
 
     describe = (place) => {
@@ -148,14 +149,14 @@
     };
   }
 
-  function show(place, lines) {
+  const show = (place, lines) => L.popup({ maxWidth: 280, maxHeight: 280 }).setLatLng(place).setContent(element("div", ...lines)).openOn(map);
+  map.on("click", ({ latlng: place }) => {
     const degrees = data.degrees && degreesAt(...inCrs(place));
     const where = degrees
       ? `Longitude ${(degrees[0] - 360 * Math.round(degrees[0] / 360)).toFixed(5)}°, latitude ${degrees[1].toFixed(5)}°`
       : `x ${inCrs(place).map((it) => it.toFixed(2)).join(", y ")}`;
-    L.popup({ maxWidth: 280, maxHeight: 280 }).setLatLng(place).setContent(element("div", ...lines, element("div", where))).openOn(map);
-  }
-  map.on("click", (event) => show(event.latlng, describe(inCrs(event.latlng))));
+    show(place, [...describe(inCrs(place)), element("div", where)]);
+  });
 
   const line = { color: "#333333", weight: 1, interactive: false, smoothFactor: 0 };
   if (data.study) addSwitch("Study area", L.polyline(data.study.map(pathOf), { ...line, weight: 1.5 }), true);
@@ -164,7 +165,7 @@
     addSwitch(ground ? "Zones" : "Area searched", L.polyline(paths, line), true);
   }
   if (data.dots) {
-    const dot = { radius: 2.5, stroke: false, fillOpacity: 1, fillColor: "#0072b2", interactive: false };
+    const dot = { radius: data.dots.length > 1 ? 2.5 : 7, stroke: false, fillOpacity: 1, fillColor: "#0072b2", interactive: false };
     addSwitch("Points", L.layerGroup(data.dots.map((xy) => L.circleMarker(onMap(...xy), dot))), true);
   }
 
@@ -179,9 +180,6 @@
     const shape = dimension ? (dimension === 2 ? L.polygon : L.polyline)(paths.map(pathOf), style).addTo(siteLayer) : dot;
     const measures = () => [element("ul", ...data.headings.map((heading, n) => element("li", `${heading}: ${data.rows[k][n]}`)))];
     for (const drawn of new Set([dot, shape])) drawn.on("click", (event) => show(event.latlng, measures()));
-    if (data.isRanked && data.sites.length <= LABELLED_SITES && data.headings[0] === "Rank") {
-      dot.bindTooltip(element("span", `#${data.rows[k][0]}`), { direction: "top", className: "rank" });
-    }
     return { bounds, dot, measures };
   });
   function markSmallSites() {
@@ -190,8 +188,30 @@
       from.distanceTo(to) < SMALL_SITE ? siteLayer.addLayer(dot) : siteLayer.removeLayer(dot);
     }
   }
-  markSmallSites();
-  map.on("zoomend", markSmallSites);
+
+  // A rank goes above or below its site, or is left out if it would touch another site or rank.
+  const ranks = L.layerGroup().addTo(siteLayer);
+  function labelSites() {
+    ranks.clearLayers();
+    if (!data.isRanked || sites.length > LABELLED_SITES || data.headings[0] !== "Rank") return;
+    const taken = sites.map(({ bounds }) => {
+      const { min, max } = L.bounds(map.project(bounds.getSouthWest()), map.project(bounds.getNorthEast()));
+      return L.bounds(min.subtract([marker.radius, marker.radius]), max.add([marker.radius, marker.radius]));
+    });
+    sites.forEach((_, k) => {
+      const { min, max } = taken[k];
+      const rooms = [min.y - LABEL.y, max.y].map((top) => L.point((min.x + max.x - LABEL.x) / 2, top));
+      const room = rooms.map((corner) => L.bounds(corner, corner.add(LABEL))).find((it) => !taken.some((other, n) => n !== k && other.overlaps(it)));
+      if (!room) return;
+      taken.push(room);
+      const icon = L.divIcon({ html: element("span", `#${data.rows[k][0]}`), className: "rank", iconSize: LABEL });
+      ranks.addLayer(L.marker(map.unproject(room.getCenter()), { icon, interactive: false, keyboard: false }));
+    });
+  }
+  for (const redraw of [markSmallSites, labelSites]) {
+    redraw();
+    map.on("zoomend", redraw);
+  }
   if (sites.length) addSwitch("Sites", siteLayer, true, [element("span", swatch(data.colour), "Sites")]);
 
   document.querySelectorAll("#sites tbody tr").forEach((row, k) => {
