@@ -215,3 +215,15 @@ def test_points_of_neighbouring_zones_get_a_warning():
     with pytest.warns(bg.BinmapWarning, match="cannot be added up"):
         bg.place_points(mask, spacing=40, per_zone=zones(0))
     assert len(bg.place_points(mask, spacing=40, per_zone=zones(4))) >= 18
+
+
+def test_a_turned_ellipse_holds_on_the_ellipsoid():
+    north = Affine(0.25, 0, 0, 0, -0.25, 70)
+    mask = bg.read_mask(np.ones((40, 80)), transform=north, src_crs="EPSG:4326")
+    xy = bg.place_points(mask, spacing="200x60km", angle="SW")[["x", "y"]].to_numpy()
+    first, second = (xy[own].T for own in np.triu_indices(len(xy), 1))
+    earth = pyproj.Geod(ellps="WGS84")
+    bearings, _, metres = earth.inv(*first, *second)
+    off_axis = np.radians(earth.fwd(*first, bearings, metres / 2)[2] - 45)
+    assert len(xy) > 100
+    assert (metres * np.hypot(np.cos(off_axis) / 200e3, np.sin(off_axis) / 60e3)).min() >= 1
