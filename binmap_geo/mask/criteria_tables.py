@@ -31,6 +31,8 @@ class Tables:
         return f"{option.keyword}[{number - 1}]" if option.repeats else option.keyword
 
     def unknown_key(self, name: str, known: Collection[str], place: str) -> str:
+        if name == "minimize" and "scale" in known:
+            return "For less to be better, give a scale that falls."
         return nearest(name, known)
 
     def checked(self, table: Table, known: Collection[str], place: str = "") -> dict[str, object]:
@@ -79,9 +81,9 @@ class Tables:
 
     def source(self, table: dict[str, object], key: str, choices: Collection[str]) -> object:
         """An input with its choices. The keys that make them are taken out of the table."""
-        if key not in table:
+        file = table.pop(key, "")
+        if isinstance(file, str) and not file.strip():  # It would name the whole folder.
             raise self.error(key, f'is missing. Write {key} = "…".')
-        file = table.pop(key)
         made = {
             choice: self._choice(choice, value)
             for choice in choices

@@ -25,10 +25,10 @@ def features_of(source: object, inputs: Inputs) -> Stream:
     return Stream(choice.name, ClassStore(passing), inputs.fallback)
 
 
-def distance_field(source: object, inputs: Inputs, reach: Window) -> DistanceField:
+def distance_field(source: object, inputs: Inputs, reach: Window, in_cells: bool) -> DistanceField:
     """`source` is without its `|distance`."""
-    surface = surface_of(inputs.grid, inputs.cells)
-    return DistanceField(features_of(source, inputs), surface, reach, inputs.cells)
+    surface = surface_of(inputs.grid, in_cells)
+    return DistanceField(features_of(source, inputs), surface, reach, in_cells)
 
 
 def choice_of(source: object, inputs: Inputs, errs_on: int) -> Choice:
@@ -49,7 +49,8 @@ def choice_of(source: object, inputs: Inputs, errs_on: int) -> Choice:
             "|distance gives a raster, so choose its cells: FILE|distance|where=<100. "
             "FILE@100m says the same to --avoid and --near, and is quicker."
         )
-    field = distance_field(without_distance(Chosen(file, choices)), inputs, inputs.grid.whole)
+    features = without_distance(Chosen(file, choices))
+    field = distance_field(features, inputs, inputs.grid.whole, inputs.cells)
     field.features.read_here()
     field.errs_on = errs_on
     return Choice(field, str(where))

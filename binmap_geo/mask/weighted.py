@@ -87,7 +87,9 @@ def _scores(term: Term, inputs: Inputs) -> Scores:
     if (features := without_distance(term.source)) is None:
         field, layers = _band(term.source, inputs), []
     else:
-        field = distance_field(features, inputs, inputs.reach)
+        if term.length:
+            inputs.grid.metric_for(term.length)  # It refuses a grid that has no ground units.
+        field = distance_field(features, inputs, inputs.reach, inputs.cells and not term.length)
         layers = [inputs.add(field.features)]
     if field.dtype.kind == "f":  # Infinity is no score.
         largest, (low, high) = float(np.finfo(field.dtype).max), field.valid
@@ -122,6 +124,8 @@ def terms_of(given: object, recipe: Recipe) -> list[Term]:
     if isinstance(given, Mapping):
         (term,) = terms_in(Tables(), [given], ["score"])
         return [term if term.scale or term.name else term._replace(place="")]
+    if isinstance(given, list | tuple) and not given:
+        raise OptionError("score is empty. Give it a term, such as {'file': 'no2.tif'}.")
     is_list = isinstance(given, list | tuple) and any(
         isinstance(item, Mapping) or is_name(item) for item in given
     )

@@ -110,8 +110,12 @@ def _suffixes(text: str, suffixes: list[str], kind: Kind) -> dict[str, dict[str,
             fault = "|where= is for a raster in --avoid, --near or --within"
             raise OptionError(without_secrets(f"{text}: {fault}. Here, {cure}."))
         if (prefix, key) == ("", "distance"):
-            fault = "|distance takes no value, and is measured on the grid of another, first input"
-            raise OptionError(without_secrets(f"{text}: {fault}. Give it to --and or --score."))
+            fault = (
+                "takes no value. A rule or a scale says which distances are good"
+                if value
+                else "is measured on the grid of another, first input. Give it to --and or --score"
+            )
+            raise OptionError(without_secrets(f"{text}: |distance {fault}."))
         if prefix not in found or not (
             prefix or (key in kind.suffixes and (value or key in _FLAGS))
         ):

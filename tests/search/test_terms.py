@@ -58,6 +58,20 @@ def test_the_map_is_the_weighted_mean_with_a_style(study, tmp_path):
     assert "Near the road     75%" in run("score", "study.toml").stdout
 
 
+def test_a_scale_with_units_stays_in_metres_when_cells_are_counted(study):
+    mean = answer("score", "study.toml", "--cells")["score"]["mean"]
+    assert mean == pytest.approx(np.nanmean(study))
+    bare = {"file": "road.gpkg|distance", "scale": [[0, 0], [100, 100]]}
+    assert bg.write_score(bg.read_mask("land.tif", cells=True), score=bare)["score"]["max"] == 29.5
+
+
+def test_a_scale_with_units_needs_a_crs():
+    cells = np.eye(4, dtype="u1")
+    term = {"file": cells, "where": 1, "distance": True, "scale": [[0, 1], ["2km", 0]]}
+    with pytest.raises(bg.OptionError, match="2km is in ground units"):
+        bg.write_score(bg.read_mask(np.ones((4, 4)), cells=True), score=term)
+
+
 def test_variables_reach_the_terms_of_either_file(study):
     moved = answer("score", "study.toml", "--set=near=200m")["terms"]
     assert moved[0]["mean"] > answer("score", "study.toml")["terms"][0]["mean"] + 0.2
@@ -128,6 +142,14 @@ def test_ground_that_lacks_any_term_is_unsuitable():
         ("road.gpkg|distance", "land.tif", 'leave out the unit of "50m"'),
         ("weight = 10", "wieght = 10", "Did you mean weight?"),
         ('[["{near}", 1], ["0.25km", 0]]', "[1, 0]", "is not pairs"),
+        ('"road.gpkg|distance"', '""', "(Near the road): study.toml: file is missing"),
+        ('distance"\nscale', 'distance=100m"\n#', "|distance takes no value"),
+        ("weight = 10", "where = 'Crops'", "so it needs distance = true"),
+        ("weight = 10", "minimize = true", "give a scale that falls"),
+        ('"2..3"', "0.5", "a value with a point needs quotes"),
+        ("scale = {", "scale = [['Crops', 1], ['Wood', 0]] #", 'write scale = { "Crops" = 1 }'),
+        ('"2..3"', '"315..45"', "through north, 315..360, 0..45"),
+        ("weight = ", "weight = 1e308 # ", "too large to add up"),
     ],
 )
 def test_a_mistake_names_its_term(study, tmp_path, old, new, fault):

@@ -48,7 +48,12 @@ def _numeric(text: str, rule: str) -> Term | None:
         return Term(low, high, sign == ">", sign == "<")
     if "..." not in text and (match := re.fullmatch(rf"({NUMBER})\s*\.\.\s*({NUMBER})", text)):
         if Fraction(match[1]) > Fraction(match[2]):
-            raise OptionError(f'In "{rule}", {text} is reversed. Write {match[2]}..{match[1]}.')
+            start, end = match.groups()
+            is_bearing = 0 <= Fraction(end) < 180 < Fraction(start) <= 360
+            through_north = f", or for bearings through north, {start}..360, 0..{end}" * is_bearing
+            raise OptionError(
+                f'In "{rule}", {text} is reversed. Write {end}..{start}{through_north}.'
+            )
         return Term(Fraction(match[1]), Fraction(match[2]))
     return Term(None, None) if text.lower() == "valid" else None
 

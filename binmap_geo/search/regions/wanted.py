@@ -100,7 +100,10 @@ class Wanted:
             block = f"{limits.rows:,} × {limits.cols:,} cells"
             raise OptionError(f"{least} makes a block of {block}, which is more than {area}.")
         if limits.most_rows * limits.most_cols * cell < limits.area * (1 - TOLERANCE):
-            raise OptionError(f"{area} does not fit in a window of {most}. Allow a longer side.")
+            raise OptionError(
+                f"{area} does not fit in a window of {most}, which is {limits.most_rows:,} × "
+                f"{limits.most_cols:,} whole cells. Allow a longer side."
+            )
         cells = f"{limits.area / cell:,.0f} cells"
         if limits.area / cell > _MOST_CELLS * (1 + TOLERANCE):
             raise DataError(
