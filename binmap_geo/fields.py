@@ -97,7 +97,7 @@ def nulls(name: str, count: int) -> Array:
     return np.full(count, None if field_named(name).kind == "text" else np.nan)
 
 
-def _rounded(measures: Array) -> Array:
+def without_noise(measures: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = 10.0 ** np.clip(_DIGITS - 1 - np.floor(np.log10(measures)), 0, 22)
     return np.asarray(np.round(measures * scale) / scale)
@@ -112,7 +112,7 @@ def _typed(name: str, values: Array) -> "Array | ExtensionArray":
         return pandas.arrays.IntegerArray(whole, is_null) if is_null.any() else whole
     if kind == "text":
         return pandas.array(values, "string")
-    return _rounded(values) if kind == "measure" else values
+    return without_noise(values) if kind == "measure" else values
 
 
 def table(columns: Mapping[str, Array]) -> "DataFrame":

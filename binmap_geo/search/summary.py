@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from binmap_geo.errors import log, warn
+from binmap_geo.fields import without_noise
 from binmap_geo.results import Remaining, Report, RuleKind
 from binmap_geo.runners.threads import Runner
 
@@ -11,9 +12,10 @@ def summarise(runner: Runner) -> Report:
     recipe, tally = runner.recipe, runner.counted()
     kinds: list[tuple[RuleKind, str]] = [("within", recipe.study.label if recipe.study else "")]
     kinds += [("data", "with data"), *((rule.kind, rule.label) for rule in recipe.rules)]
+    counts, areas = tally.counts[:, 0], without_noise(tally.counts[:, 1])
     study, *rows = (
         Remaining(kind, label, int(cells), float(area) if recipe.grid.ground else None)
-        for (kind, label), (cells, area) in zip(kinds, tally.counts, strict=True)
+        for (kind, label), cells, area in zip(kinds, counts, areas, strict=True)
     )
     recipe.fallback.warn_if_idle()
     for note in sorted(tally.notes):

@@ -414,3 +414,10 @@ def test_regridding_keeps_exactly_the_cells_that_it_may(seed, size, turn):
     known = shapely.within(cells, footprint) & shapely.disjoint(cells, others[b == 9].item())
     assert (kept == known & shapely.disjoint(cells, shapely.union_all(others[b == 0]))).all()
     assert counts[2] == known.sum()
+
+
+def test_areas_do_not_depend_on_the_order_in_which_rows_are_summed():
+    land, degrees = np.random.default_rng(0).random((300, 40)) < 0.6, Affine(0.1, 0, 0, 0, -0.1, 60)
+    first, *others = (bg.write_mask(mask_of(land, rows, degrees, 4326)) for rows in (1, 7, 300))
+    assert first["rules"][-1]["area_m2"] > 1e11
+    assert others == [first, first]
