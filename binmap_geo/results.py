@@ -66,6 +66,16 @@ class Origin:
         """Without a score, footprints and points are only numbered."""
         return self.command not in ("fit", "points") or "score" in self.options
 
+    @property
+    def is_of_land(self) -> bool:
+        """Whether the result is the suitable land itself, and not sites on it."""
+        return self.command in ("", "mask", "explain", "score")
+
+    @property
+    def zone_noun(self) -> str:
+        """What a reader calls the parts that were each searched by themselves."""
+        return "patch" if "per_patch" in self.options else "zone"
+
     def record_in(self, frame: "GeoDataFrame") -> "GeoDataFrame":
         frame.attrs[ORIGIN] = json.loads(self.to_json())
         return frame

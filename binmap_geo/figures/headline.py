@@ -11,13 +11,11 @@ if TYPE_CHECKING:
 
 _NOUNS = {"fit": "footprint", "points": "point", "empty": "gap", "": "site"}
 _SIZES = {"size", "area", "min_side", "min_area"}
-_OF_LAND = ("", "mask", "explain", "score")  # Their result is the land itself.
 
 
 def with_unit(score: float, unit: str | None) -> str:
-    return format(score, ",.0f" if 1e3 <= abs(score) < 1e15 else ".4g") + (
-        "°" if unit == "degrees" else f" {unit}" if unit else ""
-    )
+    number = format(score, ",.0f" if 1e3 <= abs(score) < 1e15 else ".4g")
+    return number + ("°" if unit == "degrees" else f" {unit}" if unit else "")
 
 
 def _measures(sites: "GeoDataFrame", origin: Origin, unit: str | None) -> str:
@@ -38,23 +36,22 @@ def headline(sites: "GeoDataFrame", origin: Origin, name: str, land: str, unit: 
     command, options, count = origin.command, origin.options, len(sites)
     noun = _NOUNS.get(command, command) + "s" * (count != 1)
     where = f"{'among the points of' if command == 'empty' else 'in'} {plain_name(name)}"
-    if command in _OF_LAND:
+    if origin.is_of_land:
         found = f"{count:,} site{'s' * (count > 1)} and " * bool(count)
         return f"{found}{land} of suitable land {where}"
     if not count:
         return f"No {noun}{' of the size asked for' * bool(_SIZES & set(options))} fit {where}"
-    split = "patch" if "per_patch" in options else "zone"
     if not origin.is_ranked:
         size, spacing = (options.get(key) for key in ("size", "spacing"))
         said = (" × ".join(map(str, it)) if isinstance(it, list) else it for it in (size, spacing))
         size, spacing = (f"{it} m" if isinstance(it, int | float) else it for it in said)
         of_size, apart = f" of {size}" * bool(size), f", {spacing} apart" * bool(spacing)
-        apart += f" within each {split}" * bool(spacing and "zone" in sites)
+        apart += f" within each {origin.zone_noun}" * bool(spacing and "zone" in sites)
         return f"{count:,} {noun}{of_size} fit{'s' * (count == 1)} {where}{apart}"
     rank = "largest"
     if "score" in options or command == "perimeter":
         rank = "lowest-scoring" if options.get("minimize") else "highest-scoring"
     measures = _measures(sites, origin, unit)
     if "zone" in sites:
-        return f"The {rank} {noun} of each {split} {where}{measures}"
+        return f"The {rank} {noun} of each {origin.zone_noun} {where}{measures}"
     return " ".join(["The", *[f"{count:,}"] * (count > 1), rank, noun, where]) + measures

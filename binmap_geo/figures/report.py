@@ -35,24 +35,20 @@ def _caveats(
     """Of a search in each zone or patch. A zone in which nothing fits has a row without a shape."""
     if given is None or "zone" not in found:
         return ""
-    part, empty = "patch" if "per_patch" in origin.options else "zone", len(given) - len(found)
-    said = [f"Nothing fits in {empty:,} of the {found['zone'].nunique() + empty:,} zones."] * bool(
-        empty
-    )
+    said = []
+    if empty := len(given) - len(found):
+        said.append(f"Nothing fits in {empty:,} of the {found['zone'].nunique() + empty:,} zones.")
     if "spacing" in origin.options:
         said.append(
-            f"Each {part} was searched by itself, so the spacing holds only within it. Sites of "
-            "neighbours may stand closer, and their numbers cannot be added up."
+            f"Each {origin.zone_noun} was searched by itself, so the spacing holds only within it. "
+            "Sites of neighbours may stand closer, and their numbers cannot be added up."
         )
     return " ".join(said)
 
 
 def _on_cells(ground: OnCells, sites: "GeoDataFrame", origin: Origin, page: Page) -> Page:
-    recipe, scores, found = (
-        ground.recipe,
-        ground.scores,
-        survey.of_mask(ground.recipe, ground.scores),
-    )
+    recipe, scores = ground.recipe, ground.scores
+    found = survey.of_mask(recipe, scores)
     terrain, zones = found.terrain, np.array(zone_outlines(ground), object)
     said = headline(sites, origin, recipe.name, found.land, scores.units if scores else None)
     if ground.levels:
@@ -60,11 +56,8 @@ def _on_cells(ground: OnCells, sites: "GeoDataFrame", origin: Origin, page: Page
         said = f"How deeply patches nest in {plain_name(recipe.name)}"
     left_out = [] if _that_fit(zones) == len(zones) else ["The zones are too many to draw."]
     share = f"{found.share:.1%} of the {'study area' if recipe.study else 'ground that has data'}"
-    land = (
-        "That is"
-        if f"{found.land} of suitable land" in said
-        else f"The suitable land is {found.land}, or"
-    )
+    has_said_land = origin.is_of_land and not ground.levels
+    land = "That is" if has_said_land else f"The suitable land is {found.land}, or"
     place = ground.details.place
     return page._replace(
         headline=f"{said}. {land} {share}.",
@@ -100,17 +93,13 @@ def page_of(
     title: str | None,
 ) -> Page:
     crs = ground.recipe.grid.crs if isinstance(ground, OnCells) else ground.points.crs
-    scores, frame = (
-        ground.scores if isinstance(ground, OnCells) else None,
-        in_order(sites, origin, crs),
-    )
+    scores = ground.scores if isinstance(ground, OnCells) else None
+    frame = in_order(sites, origin, crs)
     shapes = np.asarray(frame.geometry.array[:_MOST_SITES])
     table = site_table(frame[: _that_fit(shapes)], origin, scores)
     table = table._replace(note=_caveats(sites, frame, origin))
-    count, record = (
-        len(table.rows),
-        Table("record", "To run this study again", [], record_of(origin, scores)),
-    )
+    count = len(table.rows)
+    record = Table("record", "To run this study again", [], record_of(origin, scores))
     left_out = [f"Only the first {count:,} of the {len(frame):,} sites are shown."]
     page = Page(
         crs, shapes[:count], table, record, left_out * (count < len(frame)), origin.is_ranked

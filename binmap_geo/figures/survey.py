@@ -102,8 +102,8 @@ def of_mask(given: Recipe, scores: Scores | None) -> Survey:
     areas = {flags: math.fsum(part.get(flags, 0) for part in parts) for flags in flag_sets}
     is_inside = np.array([not flags >> OUTSIDE_STUDY & 1 for flags in flag_sets])
     grid = _sampled(recipe.grid, sketch.window, sketch.step, codes.shape)
-    terrain = Terrain(grid, sketch.step, codes, _kinds(recipe, flag_sets))
-    terrain = terrain._replace(outline=rim_of(is_inside[codes], grid))
+    outline = rim_of(is_inside[codes], grid)
+    terrain = Terrain(grid, sketch.step, codes, _kinds(recipe, flag_sets), outline=outline)
     if scores and 0 in areas:
         terrain = terrain._replace(scores=np.where(codes == 0, sketch.scores, np.nan))
     left_out = OUTSIDE_STUDY if recipe.study else WITHOUT_DATA  # As the terminal counts.

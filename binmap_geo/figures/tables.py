@@ -108,19 +108,12 @@ def _zone_table(zones: "GeoDataFrame", ground: OnCells) -> Table:
 
 
 def _term_table(spreads: Sequence[Spread], scores: Scores | None) -> Table:
-    rows = [
-        [
-            name,
-            f"{it['weight'] / spreads[-1]['weight']:.0%}",
-            *(
-                "" if end is None else with_unit(end, None)
-                for end in (it["min"], it["max"], it["mean"])
-            ),
-        ]
-        for name, it in zip(
-            [*_term_names(scores), scores.title if scores else ""], spreads, strict=True
-        )
-    ]
+    names, rows = [*_term_names(scores), scores.title if scores else ""], []
+    for name, spread in zip(names, spreads, strict=True):
+        share = spread["weight"] / spreads[-1]["weight"]
+        values = spread["min"], spread["max"], spread["mean"]
+        shown = ["" if value is None else with_unit(value, None) for value in values]
+        rows.append([name, f"{share:.0%}", *shown])
     headings = ["Term", "Weight", "Least", "Most", "Mean"]
     return Table("terms", "The score, on the suitable land", headings, rows)
 

@@ -91,12 +91,14 @@ def _draw_dots(axes: Axes, dots: Dots) -> list[Artist]:
 
 def _score_ends(picture: Picture) -> list[float]:
     """Of each panel, less its outliers. Without the close-up's, the best site has one colour."""
-    panels = (cast("Cells", panel.ground).scores for panel in picture.panels)
+    panels = (it.ground.scores for it in picture.panels if isinstance(it.ground, Cells))
     known = (scores[np.isfinite(scores)] for scores in panels if scores is not None)
     return [end for values in known if values.size for end in np.percentile(values, [1, 99])]
 
 
-def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> list[Artist]:
+def _draw_cells(
+    axes: Axes, cells: Cells, score_ends: list[float], bar_label: str | None
+) -> list[Artist]:
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize, to_rgba
     from matplotlib.patches import Patch
@@ -111,11 +113,11 @@ def _draw_cells(axes: Axes, cells: Cells, picture: Picture, with_bar: bool) -> l
         axes.imshow, extent=(0, grid.cols, grid.rows, 0), transform=to_map, interpolation="nearest"
     )
     show(colours[cells.codes])
-    if cells.scores is not None and (ends := _score_ends(picture)):
-        image = show(cells.scores, cmap="viridis", norm=Normalize(min(ends), max(ends)))
-        if with_bar:
+    if cells.scores is not None and score_ends:
+        image = show(cells.scores, cmap="viridis", norm=Normalize(min(score_ends), max(score_ends)))
+        if bar_label is not None:
             bar = axes.figure.colorbar(image, ax=axes, shrink=0.7, extend="both")
-            bar.set_label(picture.score_name, parse_math=False)
+            bar.set_label(bar_label, parse_math=False)
     entries = [Patch(color=colour, label=label) for _, colour, label in cells.legend[:_LEGEND_ROWS]]
     if ((cells.codes < 0) & (True if cells.inside is None else cells.inside)).any():
         entries.append(Patch(facecolor="white", edgecolor="#999999", label="No data"))
@@ -300,11 +302,13 @@ def _new_axes(picture: Picture) -> list[Axes]:
 def draw(picture: Picture, on: Axes | None) -> Figure:
     """On given axes, only the first panel is drawn."""
     panels, legends = [on] if on else _new_axes(picture), []
+    score_ends = _score_ends(picture)
     for axes, panel in zip(panels, picture.panels, strict=False):
         if isinstance(panel.ground, Dots):
             entries = _draw_dots(axes, panel.ground)
         else:
-            entries = _draw_cells(axes, panel.ground, picture, axes is panels[-1])
+            bar_label = picture.score_name if axes is panels[-1] else None
+            entries = _draw_cells(axes, panel.ground, score_ends, bar_label)
         entries += _draw_outlines(axes, picture.zones, "Zones")
         if picture.marked:
             cross = axes.scatter(*picture.marked, 90, "black", marker="X", edgecolors="white")
